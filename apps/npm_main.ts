@@ -4,7 +4,7 @@ import { createRequire } from "node:module";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import { handOver, handOverArguments } from "./cli/hand_over.ts";
-import { configOf, denoArguments } from "./launcher/deno_command.ts";
+import { configOf, denoArguments } from "./runtime/launcher/deno_command.ts";
 
 /** The `deno` command of that package would drop signals and mpiexec's descriptor, so this goes to the binary. */
 function findDeno(): string {

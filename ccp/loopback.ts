@@ -16,7 +16,7 @@ import {
   type Transmitter,
 } from "../hal/mod.ts";
 import { FAILED, LEFT } from "./departures.ts";
-import { hostClock } from "./host_clock.ts";
+import { hostClock } from "./platform/clock.ts";
 
 /** One node's Tx buffer, which is another's Rx buffer. */
 class Channel implements Transmitter {

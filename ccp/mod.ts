@@ -1,4 +1,4 @@
-export { hostClock } from "./host_clock.ts";
+export { hostClock } from "./platform/clock.ts";
 export { openLoopback } from "./loopback.ts";
 export { RING_NODES_MAX } from "./ring/layout.ts";
 export { createShmMachine, openShm, type ShmAddress, type ShmMachine } from "./ring/shm.ts";

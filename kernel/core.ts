@@ -1,15 +1,15 @@
 import type { Hal } from "../hal/mod.ts";
 import type { WaitOptions } from "./api.ts";
-import { Slab } from "./bytes.ts";
-import { Counters } from "./counters.ts";
+import { Slab } from "./support/bytes.ts";
+import { Counters } from "./support/counters.ts";
 import { ParasError } from "./errors.ts";
-import { Pacer } from "./pacer.ts";
-import { PacketPool } from "./packet_pool.ts";
-import { PortIds } from "./port_ids.ts";
-import { ReceiverThread } from "./receiver_thread.ts";
-import type { Tracer } from "./tracer.ts";
-import { Role } from "./wait.ts";
-import { Waits } from "./waits.ts";
+import { Pacer } from "./threads/pacer.ts";
+import { PacketPool } from "./packets/pool.ts";
+import { PortIds } from "./ports/port_ids.ts";
+import { ReceiverThread } from "./threads/receiver_thread.ts";
+import type { Tracer } from "./support/tracer.ts";
+import { Role } from "./support/wait.ts";
+import { Waits } from "./support/wait_table.ts";
 
 export const enum Phase {
   Open = 0,

@@ -1,16 +1,16 @@
 import type { Kernel, MulticastGroup, Payload, Port, PortGroup, PortId, WaitOptions } from "./api.ts";
-import { checkWord } from "./arguments.ts";
-import { NO_BYTES } from "./bytes.ts";
+import { checkWord } from "./support/arguments.ts";
+import { NO_BYTES } from "./support/bytes.ts";
 import type { Core } from "./core.ts";
 import type { Lifecycle } from "./lifecycle.ts";
-import { NameSpace } from "./name_protocol.ts";
+import { NameSpace } from "./rpc/name_protocol.ts";
 import type { Parts } from "./parts.ts";
-import { PortGroupHandle } from "./port.ts";
-import type { Sender } from "./sender.ts";
+import { PortGroupHandle } from "./ports/port.ts";
+import type { Sender } from "./send/sends.ts";
 import { collectStats } from "./stats.ts";
-import { Kind } from "./system_header.ts";
-import type { Server } from "./system_thread.ts";
-import { Role } from "./wait.ts";
+import { Kind } from "./packets/system_header.ts";
+import type { Server } from "./threads/system_thread.ts";
+import { Role } from "./support/wait.ts";
 
 /** The multicast server, which also makes the program's handles on groups. */
 export interface MulticastServer extends Server {

@@ -1,13 +1,13 @@
 // How a node ends. `close` ends its program's part; the node halts then, or, if its servers are still needed, when
 // every node has closed.
 import type { WaitOptions } from "./api.ts";
-import { checkOptions } from "./arguments.ts";
+import { checkOptions } from "./support/arguments.ts";
 import { Phase } from "./core.ts";
-import { NAME_SERVER_NODE } from "./name_protocol.ts";
+import { NAME_SERVER_NODE } from "./rpc/name_protocol.ts";
 import type { Parts } from "./parts.ts";
-import { Service } from "./rpc_codec.ts";
-import type { Request, Server } from "./system_thread.ts";
-import { Role, type Waiter, WaitList } from "./wait.ts";
+import { Service } from "./rpc/codec.ts";
+import type { Request, Server } from "./threads/system_thread.ts";
+import { Role, type Waiter, WaitList } from "./support/wait.ts";
 
 const PROGRAM_ROLES = [Role.Receive, Role.Send, Role.Request] as const;
 

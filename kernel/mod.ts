@@ -1,11 +1,11 @@
 export type * from "./api.ts";
-export { checkName, checkOptions, show } from "./arguments.ts";
+export { checkName, checkOptions, show } from "./support/arguments.ts";
 export { type ErrorCode, ParasError } from "./errors.ts";
 export type { MulticastServer } from "./kernel.ts";
 export * from "./limits.ts";
-export { NameOperation, NameSpace } from "./name_protocol.ts";
-export { checkPoolPackets, type KernelOptions, type Node, type Servers, startKernel } from "./start.ts";
-export type { System } from "./system.ts";
-export type { Request, Server } from "./system_thread.ts";
-export type { Tracer, TrafficKind } from "./tracer.ts";
-export type { WaitReport } from "./waits.ts";
+export { NameOperation, NameSpace } from "./rpc/name_protocol.ts";
+export { checkPoolPackets, type KernelOptions, type Node, type Servers, startKernel } from "./boot.ts";
+export type { System } from "./rpc/server_calls.ts";
+export type { Request, Server } from "./threads/system_thread.ts";
+export type { Tracer, TrafficKind } from "./support/tracer.ts";
+export type { WaitReport } from "./support/wait_table.ts";

@@ -1,5 +1,5 @@
 import type { Parts } from "./parts.ts";
-import { Role } from "./wait.ts";
+import { Role } from "./support/wait.ts";
 
 /** The counters behind `Kernel.stats`. docs/api.md explains each. */
 export function collectStats({ core, peers, lender, ports, systemThread }: Parts): Record<string, unknown> {

@@ -3,7 +3,7 @@ import { rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import ts from "typescript";
-import { bundleKernel } from "../apps/compile/mod.ts";
+import { bundleKernel } from "../apps/cli/compile/mod.ts";
 import * as library from "../mod.ts";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));

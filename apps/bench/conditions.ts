@@ -1,5 +1,5 @@
 // The conditions suite: what must hold, with the same default settings, for the speed to be worth having.
-import type { Link } from "../launcher/mod.ts";
+import type { Link } from "../runtime/launcher/mod.ts";
 import { gigabytesPerSecond } from "./cases.ts";
 import { outputOf } from "./command.ts";
 import { measureMemory } from "./memory.ts";

@@ -1,5 +1,5 @@
 // What a node weighs beside a bare worker or process, and whether it grows.
-import { launch, type Link } from "../launcher/mod.ts";
+import { launch, type Link } from "../runtime/launcher/mod.ts";
 import { outputOf } from "./command.ts";
 import { footprint } from "./footprint.ts";
 import { figureOf, type Heading, judge, type Measure, MIB, type Row } from "./report.ts";

@@ -2,8 +2,8 @@
 import { dirname } from "node:path";
 import { type Flags, parseFlags } from "../cli/flags.ts";
 import { flagSection } from "../cli/help.ts";
-import type { Link } from "../launcher/mod.ts";
-import { UsageError } from "../usage_error.ts";
+import type { Link } from "../runtime/launcher/mod.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 import { CASES } from "./cases.ts";
 import { CONDITIONS } from "./conditions.ts";
 import { showBytes } from "./report.ts";

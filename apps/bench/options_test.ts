@@ -1,5 +1,5 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
-import { UsageError } from "../usage_error.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 import { parseOptions } from "./options.ts";
 
 Deno.test("flags choose links, cases, sizes and rounds", () => {

@@ -1,5 +1,5 @@
 // What every part of one run shares.
-import { launch, type LaunchOptions, type Link } from "../launcher/mod.ts";
+import { launch, type LaunchOptions, type Link } from "../runtime/launcher/mod.ts";
 import type { System } from "./team.ts";
 
 export interface Session {

@@ -1,4 +1,4 @@
-import type { LaunchOptions } from "../launcher/mod.ts";
+import type { LaunchOptions } from "../runtime/launcher/mod.ts";
 
 /** Followed by a `Command` as JSON, when the CLI starts itself again. */
 export const COMMAND_FLAG = "--paras-command";

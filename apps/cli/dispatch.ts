@@ -1,8 +1,8 @@
 // Reads the command line, and does what it asks. Each function resolves with the exit code.
 import metadata from "../../package.json" with { type: "json" };
 import { DEMOS } from "../demos/mod.ts";
-import { programUrl } from "../launcher/program_url.ts";
-import { UsageError } from "../usage_error.ts";
+import { programUrl } from "../runtime/launcher/program_url.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 import { type Command, ExitCode } from "./command.ts";
 import { execute } from "./execute.ts";
 import { advice, COMMON_FLAGS, COMPILE_FLAGS, compileOptions, MACHINE_FLAGS, NODE_FLAGS, parseFlags } from "./flags.ts";
@@ -68,7 +68,7 @@ async function checkAndExecute(command: Command, config?: string): Promise<numbe
     asUsage(() => parseFaults(faults));
   }
   // The nodes of a cluster each check a file of their own.
-  if (trace !== undefined && command.role === "machine") (await import("../trace/mod.ts")).checkTracePath(trace);
+  if (trace !== undefined && command.role === "machine") (await import("./trace/mod.ts")).checkTracePath(trace);
   return await execute(command, config);
 }
 
@@ -77,7 +77,7 @@ async function compile(args: string[]): Promise<number> {
   if (values.has("help")) return print(help());
   if (operands.length !== 1) throw new UsageError("Give one program: paras compile [flags] PROGRAM");
   const program = asUsage(() => programUrl(operands[0], "compile"));
-  await (await import("../compile/mod.ts")).compile(program, compileOptions(values));
+  await (await import("./compile/mod.ts")).compile(program, compileOptions(values));
   return ExitCode.Done;
 }
 

@@ -1,6 +1,6 @@
 import { assertEquals, assertRejects } from "@std/assert";
-import { PROGRAM } from "../launcher/testing/commands.ts";
-import { UsageError } from "../usage_error.ts";
+import { PROGRAM } from "../runtime/launcher/testing/commands.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 import { dispatch } from "./dispatch.ts";
 
 const BAD_INPUT = {

@@ -1,4 +1,4 @@
-import { NodeError } from "../launcher/failure.ts";
+import { NodeError } from "../runtime/launcher/failure.ts";
 import { ExitCode } from "./command.ts";
 
 /** Their messages say all that a user needs. */

@@ -1,5 +1,5 @@
-import { configOf, denoArguments, OWN_CONFIG } from "../launcher/deno_command.ts";
-import { permissionFlags } from "../launcher/permissions.ts";
+import { configOf, denoArguments, OWN_CONFIG } from "../runtime/launcher/deno_command.ts";
+import { permissionFlags } from "../runtime/launcher/permissions.ts";
 import { type Command, COMMAND_FLAG } from "./command.ts";
 import { handOver, handOverArguments } from "./hand_over.ts";
 

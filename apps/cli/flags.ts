@@ -1,7 +1,7 @@
 // Every flag, for the parser and the help alike.
 import { parseArgs } from "@std/cli";
-import type { CompileOptions } from "../compile/mod.ts";
-import { UsageError } from "../usage_error.ts";
+import type { CompileOptions } from "./compile/mod.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 
 /** What its value is called, or "" if it takes none; what it does; its one letter. */
 export type Flag = readonly [value: string, help: string, letter?: string];

@@ -41,7 +41,7 @@ function isSocket(descriptor: number): boolean {
 export async function acceptHandOver(args: string[]): Promise<{ args: string[]; config?: string }> {
   if (args[0] !== HAND_OVER_FLAG) return { args };
   const [, parent, config, ...rest] = args;
-  if (!(await import("../launcher/orphans.ts")).dieWithParent(Number(parent))) {
+  if (!(await import("../runtime/launcher/orphans.ts")).dieWithParent(Number(parent))) {
     Deno.unrefTimer(setInterval(() => Deno.ppid === Number(parent) || Deno.kill(Deno.pid, "SIGKILL"), PARENT_POLL_MS));
   }
   return { args: rest, config };

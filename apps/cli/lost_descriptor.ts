@@ -1,5 +1,5 @@
 // `mpiexec npx paras ...` gives npx the descriptor to talk to mpiexec on, and npx passes on only its number.
-import { withLibc } from "../launcher/libc.ts";
+import { withLibc } from "../runtime/launcher/libc.ts";
 import { LOST_DESCRIPTOR_VARIABLE } from "./hand_over.ts";
 
 const SYS_PIDFD_OPEN = 434n;

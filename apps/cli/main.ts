@@ -1,12 +1,14 @@
 // Every start of the command or of an executable comes here, and loads only what its role needs.
-import { exit } from "../launcher/exit.ts";
-import { HOST_FLAG, REAPER_FLAG } from "../launcher/protocol.ts";
+import { exit } from "../runtime/launcher/exit.ts";
+import { HOST_FLAG, REAPER_FLAG } from "../runtime/launcher/protocol.ts";
 import { COMMAND_FLAG } from "./command.ts";
 import { acceptHandOver } from "./hand_over.ts";
 
 /** `program` is the one that an executable was compiled from. Never resolves, except in a host. */
 export async function main(program?: { url: string; name: string }): Promise<void> {
-  if (Deno.args[0] === HOST_FLAG || Deno.args[0] === REAPER_FLAG) return void await import("../launcher/host_main.ts");
+  if (Deno.args[0] === HOST_FLAG || Deno.args[0] === REAPER_FLAG) {
+    return void await import("../runtime/launcher/host_main.ts");
+  }
   const { args, config } = await acceptHandOver(Deno.args);
   if (config !== undefined) (await import("./lost_descriptor.ts")).recoverDescriptor();
   const { printError } = await import("./errors.ts");

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
-import { run, start } from "../cluster/testing/processes.ts";
-import { PARAS, printed, PROGRAM } from "../launcher/testing/commands.ts";
-import { lineOf, LINES } from "../launcher/testing/program.ts";
-import { temporaryFolder } from "../trace/testing/folder.ts";
+import { run, start } from "../runtime/cluster/testing/processes.ts";
+import { PARAS, printed, PROGRAM } from "../runtime/launcher/testing/commands.ts";
+import { lineOf, LINES } from "../runtime/launcher/testing/program.ts";
+import { temporaryFolder } from "./trace/testing/folder.ts";
 
 const paras = (words: string, ...acts: string[]) => [...PARAS, ...words.split(" "), PROGRAM, ...acts];
 

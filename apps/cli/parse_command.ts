@@ -1,7 +1,7 @@
 // From flags to a checked command.
-import { launcherNodeCount } from "../cluster/mod.ts";
-import { type Link, settle } from "../launcher/options.ts";
-import { UsageError } from "../usage_error.ts";
+import { launcherNodeCount } from "../runtime/cluster/mod.ts";
+import { type Link, settle } from "../runtime/launcher/options.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 import type { Command } from "./command.ts";
 import { NODE_FLAGS, type Parsed, spell } from "./flags.ts";
 

@@ -1,6 +1,6 @@
 // What --timeout, Ctrl-C and --stats print.
-import type { NodeRecord } from "../launcher/machine.ts";
-import type { Snapshot } from "../launcher/protocol.ts";
+import type { NodeRecord } from "../runtime/launcher/machine.ts";
+import type { Snapshot } from "../runtime/launcher/protocol.ts";
 
 const WAIT_LINES_MAX = 10;
 

@@ -1,7 +1,7 @@
 // `paras run` and `paras demo`.
-import { NodeError } from "../launcher/failure.ts";
-import { Machine } from "../launcher/machine.ts";
-import { settle } from "../launcher/options.ts";
+import { NodeError } from "../runtime/launcher/failure.ts";
+import { Machine } from "../runtime/launcher/machine.ts";
+import { settle } from "../runtime/launcher/options.ts";
 import { type Command, ExitCode } from "./command.ts";
 import { printError, say } from "./errors.ts";
 import { printLines, statsLines, waitLines } from "./reports.ts";
@@ -32,7 +32,7 @@ export async function runMachine(command: Command): Promise<number> {
   // After the nodes' own output, where it is seen.
   const failureCode = end instanceof NodeError ? printError(end) : undefined;
   if (trace !== undefined && failureCode !== ExitCode.Usage) {
-    const { writeTrace } = await import("../trace/mod.ts");
+    const { writeTrace } = await import("./trace/mod.ts");
     await writeTrace(trace, nodes.flatMap((node) => node.snapshot?.trace ?? []));
   }
   return stop?.exitCode ?? failureCode ?? (nodes.some((node) => node.error) ? ExitCode.Failed : ExitCode.Done);

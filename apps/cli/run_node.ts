@@ -2,13 +2,13 @@
 import { extname } from "node:path";
 import type { Hal } from "../../hal/mod.ts";
 import { ParasError } from "../../kernel/mod.ts";
-import { openClusterHal } from "../cluster/mod.ts";
-import { describe, NodeError } from "../launcher/failure.ts";
-import type { NodeRecord } from "../launcher/machine.ts";
-import { watchMishaps } from "../launcher/mishaps.ts";
-import { NodeRun } from "../launcher/node_run.ts";
-import { loadProgram } from "../launcher/program.ts";
-import { UsageError } from "../usage_error.ts";
+import { openClusterHal } from "../runtime/cluster/mod.ts";
+import { describe, NodeError } from "../runtime/launcher/failure.ts";
+import type { NodeRecord } from "../runtime/launcher/machine.ts";
+import { watchMishaps } from "../runtime/launcher/mishaps.ts";
+import { NodeRun } from "../runtime/launcher/node_run.ts";
+import { loadProgram } from "../runtime/launcher/program.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 import { type Command, ExitCode } from "./command.ts";
 import { printError, say } from "./errors.ts";
 import { printLines, statsLines, waitLines } from "./reports.ts";
@@ -26,7 +26,7 @@ export async function runNode(command: Command): Promise<number> {
   const hal = await join(command);
   const { nodeId, nodeCount } = hal.ccp;
   const trace = command.trace === undefined ? undefined : tracePath(command.trace, nodeId, nodeCount);
-  if (trace !== undefined) (await import("../trace/mod.ts")).checkTracePath(trace);
+  if (trace !== undefined) (await import("./trace/mod.ts")).checkTracePath(trace);
 
   const node: NodeRecord = {};
   const ended = Promise.withResolvers<undefined>();
@@ -53,7 +53,7 @@ export async function runNode(command: Command): Promise<number> {
   }
   if (stats) printLines(statsLines(nodeId, node));
   const recorded = node.snapshot?.trace;
-  if (recorded !== undefined) await (await import("../trace/mod.ts")).writeTrace(trace!, [recorded]);
+  if (recorded !== undefined) await (await import("./trace/mod.ts")).writeTrace(trace!, [recorded]);
   return stop?.exitCode ?? failureCode ?? ExitCode.Done;
 }
 

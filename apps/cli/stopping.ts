@@ -1,4 +1,4 @@
-import { withLibc } from "../launcher/libc.ts";
+import { withLibc } from "../runtime/launcher/libc.ts";
 import { ExitCode } from "./command.ts";
 
 const SIGINT = 2;

@@ -1,4 +1,4 @@
-import { UsageError } from "../usage_error.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 
 /** Reads a demo's arguments as whole numbers, in the order of `specs`. */
 export function wholeNumbers(args: string[], ...specs: { name: string; usual: number; max: number }[]): number[] {

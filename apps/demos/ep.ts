@@ -1,7 +1,7 @@
 // The "embarrassingly parallel" kernel of the NAS Parallel Benchmarks: turn uniform random pairs into Gaussian ones,
 // add them up, and count them by square ring. Nodes share nothing until one allreduce at the end.
 import { type Kernel, openCollectives } from "paras";
-import { UsageError } from "../usage_error.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 
 /** Each class has 2^n pairs, and two published sums. */
 const CLASSES = new Map([

@@ -1,6 +1,6 @@
 // Node 0 reads the files and deals them out by DMA. Every node counts its pieces, and node 0 adds up the counts.
 import type { Kernel, PortId } from "paras";
-import { UsageError } from "../usage_error.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 import { readPieces, WORD } from "./words.ts";
 
 type Counts = Map<string, number>;

@@ -1,5 +1,5 @@
 // What a word is, and how to read files in pieces that split none.
-import { UsageError } from "../usage_error.ts";
+import { UsageError } from "../runtime/usage_error.ts";
 
 /** Letters and digits of any script, with apostrophes inside. */
 export const WORD = /[\p{L}\p{M}\p{N}]+(?:['’][\p{L}\p{M}\p{N}]+)*/gu;

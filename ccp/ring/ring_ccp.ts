@@ -13,7 +13,7 @@ import {
   type Transmitter,
 } from "../../hal/mod.ts";
 import { FAILED, LEFT } from "../departures.ts";
-import { hostClock } from "../host_clock.ts";
+import { hostClock } from "../platform/clock.ts";
 import { Napper } from "../nap.ts";
 import type { Board } from "./board.ts";
 import { Bell, DOORBELL, nodeBlock, NodeState, PENDING, PENDING_WORDS } from "./layout.ts";

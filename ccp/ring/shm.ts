@@ -3,7 +3,7 @@
 // The memory is an anonymous file of the launcher's. It has no name to leave behind, and the nodes open it through
 // /proc, which only the same user may do. They sleep on futexes, as `Atomics.wait` refuses such memory.
 import type { Hal } from "../../hal/mod.ts";
-import { hostClock } from "../host_clock.ts";
+import { hostClock } from "../platform/clock.ts";
 import { Board, type Sleeper } from "./board.ts";
 import { machineBytes, NodeState } from "./layout.ts";
 import { cString, errorText, type Libc, libcObstacle, openLibc } from "./libc.ts";

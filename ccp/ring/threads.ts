@@ -1,6 +1,6 @@
 // The ring link: the ring emulator on a SharedArrayBuffer, between worker threads.
 import { type Hal, PACKETS_ONLY } from "../../hal/mod.ts";
-import { hostClock } from "../host_clock.ts";
+import { hostClock } from "../platform/clock.ts";
 import { Board, type Sleeper } from "./board.ts";
 import { machineBytes, NodeState } from "./layout.ts";
 import { libcObstacle, openLibc } from "./libc.ts";

@@ -2,11 +2,11 @@ import { assert, assertEquals, assertLessOrEqual } from "@std/assert";
 import fc from "fast-check";
 import { CONTENT_BYTES_MAX } from "../../hal/mod.ts";
 import { canonicalHost, ipFromBytes, ipToBytes, parseAddress } from "./address.ts";
-import { decodeHandshake, encodeHandshake, HANDSHAKE_BYTES, isSigned } from "./handshake.ts";
+import { decodeHandshake, encodeHandshake, HANDSHAKE_BYTES, isSigned } from "./boot/handshake.ts";
 import { answerProbe, parseFaults } from "./mod.ts";
 import { Network, VirtualHost } from "./testing/network.ts";
 import { bootMachine, content, contents, NODE_0, startNode } from "./testing/node.ts";
-import * as wire from "./wire.ts";
+import * as wire from "./protocol/wire.ts";
 
 const SEED = 9000;
 const QUICK = { seed: SEED, numRuns: 500 };

@@ -1,6 +1,6 @@
 // The protocol on a real machine: picks addresses and a driver, and words what the OS refuses.
 import { clearInterval, clearTimeout, setInterval, setTimeout } from "node:timers";
-import { hostClock } from "../host_clock.ts";
+import { hostClock } from "../platform/clock.ts";
 import {
   type Address,
   canonicalHost,
@@ -11,12 +11,12 @@ import {
   isLoopback,
   parseAddress,
 } from "./address.ts";
-import { bootUdp } from "./boot.ts";
-import { openDenoEndpoint } from "./deno_driver.ts";
-import type { Driver, Endpoint } from "./driver.ts";
+import { bootUdp } from "./boot/boot.ts";
+import { openDenoEndpoint } from "./drivers/deno_driver.ts";
+import type { Driver, Endpoint } from "./drivers/driver.ts";
 import type { LinkHost } from "./host.ts";
-import { loadLibc } from "./libc.ts";
-import { openLibcEndpoint } from "./libc_driver.ts";
+import { loadLibc } from "./drivers/libc.ts";
+import { openLibcEndpoint } from "./drivers/libc_driver.ts";
 import { bootFailed, LinkError } from "./link_error.ts";
 import { type Settings, settle, type UdpHal, type UdpOptions } from "./options.ts";
 

@@ -1,6 +1,6 @@
 import type { Hal } from "../../hal/mod.ts";
 import type { Address } from "./address.ts";
-import type { Faults } from "./faults.ts";
+import type { Faults } from "./drivers/faults.ts";
 
 interface MachineOptions {
   readonly nodeId: number;

@@ -1,7 +1,7 @@
 // One host's share of one run: its nodes, and the roles that they play.
 import { existsSync } from "node:fs";
 import { assertEquals } from "@std/assert";
-import { startNode } from "../../apps/node.ts";
+import { startNode } from "../../apps/runtime/node.ts";
 import { openLoopback, openRing, openShm, type UdpHal } from "../../ccp/mod.ts";
 import type { Hal } from "../../hal/mod.ts";
 import type { Node, Port, PortId } from "../../kernel/mod.ts";

@@ -2,9 +2,9 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
-import { testUnless } from "../../apps/cluster/testing/processes.ts";
-import { bundleKernel } from "../../apps/compile/mod.ts";
-import { LINKS, PARAS } from "../../apps/launcher/testing/commands.ts";
+import { testUnless } from "../../apps/runtime/cluster/testing/processes.ts";
+import { bundleKernel } from "../../apps/cli/compile/mod.ts";
+import { LINKS, PARAS } from "../../apps/runtime/launcher/testing/commands.ts";
 import {
   assertGreetsOnEveryLink,
   CHECKOUT,
@@ -113,7 +113,7 @@ Deno.test("deno compile embeds the program and every chunk of the kernel", async
   const programAt = whole.indexOf('greeting = "hello"');
   // The modules lie together, and searching the runtime for each of them is slow.
   const output = whole.slice(Math.max(programAt - 2 ** 22, 0), programAt + 2 ** 22);
-  const names = [...readdirSync(bundle).filter((name) => name.endsWith(".js")), "apps/launcher/host_main.js"];
+  const names = [...readdirSync(bundle).filter((name) => name.endsWith(".js")), "apps/runtime/launcher/host_main.js"];
   assert(names.includes("mod.js") && programAt > 0);
   assertEquals(names.filter((name) => !output.includes(readFileSync(join(bundle, name), "latin1"))), []);
 });

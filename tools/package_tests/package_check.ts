@@ -2,8 +2,8 @@
 import { cpSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
-import { start, testUnless } from "../../apps/cluster/testing/processes.ts";
-import { allGone, LEAST_PERMISSIONS, LINKS, printed } from "../../apps/launcher/testing/commands.ts";
+import { start, testUnless } from "../../apps/runtime/cluster/testing/processes.ts";
+import { allGone, LEAST_PERMISSIONS, LINKS, printed } from "../../apps/runtime/launcher/testing/commands.ts";
 import * as project from "./project.ts";
 
 const { CHECKOUT, folderWith, hello, MPIEXEC, runIn, succeed } = project;

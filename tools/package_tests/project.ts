@@ -2,8 +2,8 @@
 import { delimiter, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { assertEquals } from "@std/assert";
-import { obstacleTo, type Outcome, run } from "../../apps/cluster/testing/processes.ts";
-import { LINKS } from "../../apps/launcher/testing/commands.ts";
+import { obstacleTo, type Outcome, run } from "../../apps/runtime/cluster/testing/processes.ts";
+import { LINKS } from "../../apps/runtime/launcher/testing/commands.ts";
 
 export const CHECKOUT = fileURLToPath(new URL("../..", import.meta.url));
 export const MPIEXEC = ["mpiexec.mpich", "-n", "2"];

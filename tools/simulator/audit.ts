@@ -1,7 +1,7 @@
 // Holds the kernels' packets and credit, once the machine is at rest, against what the record says they should be.
-import { planCredit } from "../../kernel/credit.ts";
+import { planCredit } from "../../kernel/packets/credit.ts";
 import { EAGER_PACKETS_MAX } from "../../kernel/mod.ts";
-import { packetsFor } from "../../kernel/system_header.ts";
+import { packetsFor } from "../../kernel/packets/system_header.ts";
 import type { Machine } from "./machine.ts";
 import type { KnownPort } from "./ports.ts";
 import type { World } from "./world.ts";

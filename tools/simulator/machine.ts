@@ -1,4 +1,4 @@
-import { startNode } from "../../apps/node.ts";
+import { startNode } from "../../apps/runtime/node.ts";
 import { bootUdp } from "../../ccp/udp/mod.ts";
 import type { Kernel, Node } from "../../kernel/mod.ts";
 import { type Journal, NEVER, type Promised, Violation } from "./journal.ts";

@@ -1,5 +1,5 @@
 import { assertEquals, assertGreater, assertLessOrEqual, assertNotEquals, assertRejects } from "@std/assert";
-import { PacketPool } from "../../kernel/packet_pool.ts";
+import { PacketPool } from "../../kernel/packets/pool.ts";
 import { measure } from "./scale.ts";
 import { addCounters, simulate } from "./simulate.ts";
 

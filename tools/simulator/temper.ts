@@ -1,6 +1,6 @@
 // The sizes, timeouts and aborts that a run's programs choose.
 import { EAGER_PACKETS_MAX } from "../../kernel/mod.ts";
-import { BODY_BYTES_MAX } from "../../kernel/system_header.ts";
+import { BODY_BYTES_MAX } from "../../kernel/packets/system_header.ts";
 import type { Patience } from "./calls.ts";
 import type { Machine, SimulatedNode } from "./machine.ts";
 

@@ -1,6 +1,6 @@
 // A fresh process in which to weigh worker threads. In the benchmark's own, they would reuse what others had freed.
 import type { Kernel } from "../../../kernel/mod.ts";
-import { launch } from "../../launcher/mod.ts";
+import { launch } from "../../runtime/launcher/mod.ts";
 import { footprint } from "../footprint.ts";
 
 /** Given a rendezvous, hosts a team on the ring. Without, gives the footprint of the process with as many bare workers. */

@@ -1,6 +1,6 @@
 // The timed loops of what stands on messages: multicast, services, collectives and the ep demo.
 import { type Collectives, openCollectives } from "../../../multicast/mod.ts";
-import { connect, serve } from "../../services/mod.ts";
+import { connect, serve } from "../../runtime/services/mod.ts";
 import type { Job, Task } from "../control.ts";
 import { ADDER, collectivesPerStep, corrupt, newReadings, timeAdditions } from "../workload.ts";
 import { type Member, receiveWindows, sendWindows } from "./messages.ts";

@@ -1,5 +1,5 @@
 import { type CcpListener, CONTENT_OFFSET, type Departure, NO_ROOM, type PacketMemory } from "../../../hal/mod.ts";
-import type { Counters } from "../counters.ts";
+import type { Counters } from "../protocol/counters.ts";
 import { bootUdp, type LinkOptions, type UdpHal } from "../mod.ts";
 import { DATA_PORT, Network, VirtualHost } from "./network.ts";
 

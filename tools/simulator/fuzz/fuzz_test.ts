@@ -2,8 +2,8 @@
 import { assert, assertEquals, assertGreater, assertLessOrEqual } from "@std/assert";
 import fc from "fast-check";
 import { MESSAGE_BYTES_MAX } from "../../../kernel/mod.ts";
-import { decodeFields, encodeFields } from "../../../kernel/rpc_codec.ts";
-import { BODY_BYTES_MAX, KIND_SHIFT, PacketType } from "../../../kernel/system_header.ts";
+import { decodeFields, encodeFields } from "../../../kernel/rpc/codec.ts";
+import { BODY_BYTES_MAX, KIND_SHIFT, PacketType } from "../../../kernel/packets/system_header.ts";
 import { openScene, type Scene, SEED } from "./scene.ts";
 import {
   answer,

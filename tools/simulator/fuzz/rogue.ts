@@ -1,6 +1,6 @@
 // A member of the machine that has no kernel, and sends whatever it is told to.
 import { type CcpListener, CONTENT_OFFSET, type Hal, NO_ROOM, type PacketMemory } from "../../../hal/mod.ts";
-import { BODY_OFFSET, SUBJECT_WORD, TAG_WORD, TOKEN_WORD } from "../../../kernel/system_header.ts";
+import { BODY_OFFSET, SUBJECT_WORD, TAG_WORD, TOKEN_WORD } from "../../../kernel/packets/system_header.ts";
 
 export interface Header {
   readonly tag: number;

@@ -1,7 +1,7 @@
-import { startNode } from "../../../apps/node.ts";
+import { startNode } from "../../../apps/runtime/node.ts";
 import { openLoopback } from "../../../ccp/mod.ts";
 import { Network } from "../../../ccp/udp/testing/network.ts";
-import { PortIds } from "../../../kernel/port_ids.ts";
+import { PortIds } from "../../../kernel/ports/port_ids.ts";
 import { Buffers } from "../contents.ts";
 import type { Stats } from "../machine.ts";
 import { Random } from "../random.ts";

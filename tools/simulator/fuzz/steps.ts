@@ -2,8 +2,8 @@
 import { assert } from "@std/assert";
 import fc from "fast-check";
 import { MESSAGE_BYTES_MAX, ParasError } from "../../../kernel/mod.ts";
-import { encodeFields, Service } from "../../../kernel/rpc_codec.ts";
-import { BODY_BYTES_MAX, Kind, KIND_SHIFT, PacketType, TYPE_MASK } from "../../../kernel/system_header.ts";
+import { encodeFields, Service } from "../../../kernel/rpc/codec.ts";
+import { BODY_BYTES_MAX, Kind, KIND_SHIFT, PacketType, TYPE_MASK } from "../../../kernel/packets/system_header.ts";
 import type { Header } from "./rogue.ts";
 import { ids, NODE_COUNT, type Scene } from "./scene.ts";
 

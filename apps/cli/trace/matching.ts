@@ -1,0 +1,59 @@
+// Pairs each `sent` with its `arrived`, by the rule in kernel/support/tracer.ts.
+import type { PortId, TrafficKind } from "../../../kernel/mod.ts";
+import { EventType, type NodeTrace } from "../../runtime/tracing/recorder.ts";
+
+/** One message. Its rows are in the records of `from` and `to`, and either may be missing. */
+export interface Match {
+  readonly kind: TrafficKind;
+  readonly from: number;
+  readonly to: number;
+  readonly port: PortId;
+  readonly token: number;
+  readonly length: number;
+  /** What an RPC asks for, if its sender left a record. */
+  purpose?: string;
+  sentRow?: number;
+  arrivedRow?: number;
+  /** What an ack or a reply answers. */
+  question?: Match;
+}
+
+const QUESTION_KINDS: readonly TrafficKind[] = ["sync", "call", "rpc"];
+
+export function matchMessages(traces: readonly NodeTrace[]): Match[] {
+  const all: Match[] = [];
+  const lanes = new Map<string, { matches: Match[]; sent: number; arrived: number }>();
+  for (const trace of traces) {
+    trace.types.forEach((type, row) => {
+      if (type !== EventType.Sent && type !== EventType.Arrived) return;
+      const isSent = type === EventType.Sent;
+      const kind = trace.texts[trace.labels[row]] as TrafficKind;
+      const from = isSent ? trace.nodeId : trace.peers[row];
+      const to = isSent ? trace.peers[row] : trace.nodeId;
+      const port = kind === "rpc" ? 0 : trace.ports[row];
+      const token = trace.tokens[row];
+      const key = `${kind} ${from} ${to} ${port} ${token}`;
+      let lane = lanes.get(key);
+      if (lane === undefined) lanes.set(key, lane = { matches: [], sent: 0, arrived: 0 });
+      const nth = isSent ? lane.sent++ : lane.arrived++;
+      if (nth === lane.matches.length) {
+        all.push(lane.matches[nth] = { kind, from, to, port, token, length: trace.lengths[row] });
+      }
+      lane.matches[nth][isSent ? "sentRow" : "arrivedRow"] = row;
+      if (isSent && kind === "rpc") lane.matches[nth].purpose = trace.texts[trace.ports[row]];
+    });
+  }
+  linkAnswers(all);
+  return all;
+}
+
+/** An answer carries the token of its question, and a node gives each of its questions a new one. */
+function linkAnswers(matches: readonly Match[]): void {
+  const questions = new Map<string, Match>();
+  for (const match of matches) {
+    if (QUESTION_KINDS.includes(match.kind)) questions.set(`${match.from} ${match.token}`, match);
+  }
+  for (const match of matches) {
+    if (match.kind === "ack" || match.kind === "reply") match.question = questions.get(`${match.to} ${match.token}`);
+  }
+}

@@ -1,0 +1,2 @@
+export { type NodeTrace, TraceRecorder } from "../../runtime/tracing/recorder.ts";
+export { checkTracePath, writeTrace } from "./write.ts";

@@ -1,0 +1,168 @@
+// What the whole machine did, on one clock. Both forms of trace are written from this.
+import type { PortId } from "../../../kernel/mod.ts";
+import { alignClocks, type NodeClock } from "./clocks.ts";
+import type { ArrowKind } from "./kinds.ts";
+import { type Match, matchMessages } from "./matching.ts";
+import { EventType, type NodeTrace, STILL_WAITING } from "../../runtime/tracing/recorder.ts";
+
+export interface Arrow {
+  readonly kind: ArrowKind;
+  readonly from: number;
+  readonly to: number;
+  /** `"jobs"` or `port 3676`; for an RPC, its purpose, such as `locate "jobs"`. An answer has its question's. */
+  readonly subject: string;
+  readonly bytes: number;
+  /** Means something for a csend only. */
+  readonly word: number;
+  /** Null if that end is not in the trace. */
+  readonly sentNs: number | null;
+  readonly arrivedNs: number | null;
+}
+
+export interface WaitSpan {
+  readonly node: number;
+  readonly description: string;
+  /** "done", "aborted", an error code, or "still waiting". */
+  readonly outcome: string;
+  readonly beganNs: number;
+  readonly endedNs: number;
+  /** Waits that overlap on a node are in different lanes. Those that find no lane free have -1. */
+  readonly lane: number;
+}
+
+export interface Interrupt {
+  readonly node: number;
+  readonly atNs: number;
+}
+
+export interface TimelineNode {
+  readonly id: number;
+  readonly hasRecord: boolean;
+  readonly portNames: string[];
+  readonly dropped: number;
+  /** When it began to drop events, if it did. */
+  readonly fullNs: number | null;
+}
+
+export interface Timeline {
+  readonly nodes: TimelineNode[];
+  readonly arrows: Arrow[];
+  readonly waits: WaitSpan[];
+  readonly interrupts: Interrupt[];
+  /** What the trace lacks, a sentence each. */
+  readonly warnings: string[];
+}
+
+interface NamedPort {
+  readonly node: number;
+  /** Its names, quoted. */
+  readonly label: string;
+}
+
+export const STILL_WAITING_OUTCOME = "still waiting";
+export const WAIT_LANES = 8;
+/** Keeps neighbours apart even for a reader that rounds microseconds to nanoseconds badly. */
+export const GAP_NS = 2;
+const LISTED_MAX = 8;
+
+export function buildTimeline(traces: readonly NodeTrace[]): Timeline {
+  const matches = matchMessages(traces);
+  const clocks = alignClocks(traces, matches);
+  const ports = namedPorts(traces);
+  const waits: WaitSpan[] = [];
+  const interrupts: Interrupt[] = [];
+  for (const clock of clocks.values()) collectWaitsAndInterrupts(clock, waits, interrupts);
+  const nodes = listNodes(clocks, matches, ports);
+  const timeOf = (node: number, row?: number) => row === undefined ? null : clocks.get(node)!.timesNs[row];
+  const arrows = matches.map((match): Arrow => {
+    const { kind, from, to, token, length, sentRow, arrivedRow, question } = match;
+    const { port, purpose } = question ?? match;
+    return {
+      kind: question?.kind === "rpc" ? "return" : kind,
+      from,
+      to,
+      subject: port === 0 ? purpose ?? "" : ports.get(port)?.label ?? `port ${port}`,
+      bytes: length,
+      word: token >>> 0,
+      sentNs: timeOf(from, sentRow),
+      arrivedNs: timeOf(to, arrivedRow),
+    };
+  });
+  return { nodes, arrows, waits, interrupts, warnings: listWarnings(nodes, clocks) };
+}
+
+function namedPorts(traces: readonly NodeTrace[]): Map<PortId, NamedPort> {
+  const ports = new Map<PortId, NamedPort>();
+  const namesOf = new Map<PortId, Set<string>>();
+  for (const trace of traces) {
+    trace.types.forEach((type, row) => {
+      if (type !== EventType.Named) return;
+      const port = trace.ports[row];
+      const names = namesOf.get(port) ?? new Set<string>();
+      if (names.size === LISTED_MAX) return;
+      namesOf.set(port, names.add(JSON.stringify(trace.texts[trace.labels[row]])));
+      ports.set(port, { node: trace.peers[row], label: [...names].join(" / ") });
+    });
+  }
+  return ports;
+}
+
+function collectWaitsAndInterrupts(clock: NodeClock, waits: WaitSpan[], interrupts: Interrupt[]): void {
+  const { nodeId: node, types, texts, labels, peers: outcomes, ports: endsMs, dumpedMs, lateWaits } = clock.trace;
+  const lanesFreeNs = new Array<number>(WAIT_LANES).fill(-Infinity);
+  const addWait = (description: string, beganNs: number, outcome = STILL_WAITING_OUTCOME, endedMs = dumpedMs): void => {
+    const endedNs = Math.max(beganNs + 1, clock.toNs(endedMs));
+    const lane = lanesFreeNs.findIndex((freeNs) => freeNs <= beganNs);
+    if (lane >= 0) lanesFreeNs[lane] = endedNs + GAP_NS;
+    waits.push({ node, description, outcome, beganNs, endedNs, lane });
+  };
+  types.forEach((type, row) => {
+    const atNs = clock.timesNs[row];
+    if (type === EventType.Interrupt) interrupts.push({ node, atNs });
+    if (type !== EventType.Wait) return;
+    if (outcomes[row] === STILL_WAITING) addWait(texts[labels[row]], atNs);
+    else addWait(texts[labels[row]], atNs, texts[outcomes[row]], endsMs[row]);
+  });
+  for (const { description, beganMs } of lateWaits) addWait(description, clock.toNs(beganMs));
+}
+
+/** Every node that left a record, or that another one knew of. */
+function listNodes(
+  clocks: Map<number, NodeClock>,
+  matches: readonly Match[],
+  ports: Map<PortId, NamedPort>,
+): TimelineNode[] {
+  const portsOf = Map.groupBy(ports.values(), ({ node }) => node);
+  const ids = new Set([...clocks.keys(), ...portsOf.keys()]);
+  for (const { from, to } of matches) ids.add(from).add(to);
+  return [...ids].sort((a, b) => a - b).map((id) => {
+    const clock = clocks.get(id);
+    const dropped = clock?.trace.dropped ?? 0;
+    const portNames = portsOf.get(id)?.map(({ label }) => label) ?? [];
+    return {
+      id,
+      hasRecord: clock !== undefined,
+      portNames,
+      dropped,
+      fullNs: dropped > 0 ? clock!.timesNs.at(-1)! : null,
+    };
+  });
+}
+
+function listWarnings(nodes: readonly TimelineNode[], clocks: Map<number, NodeClock>): string[] {
+  const warnings = [];
+  const full = nodes.filter(({ dropped }) => dropped > 0);
+  if (full.length > 0) {
+    const dropped = full.reduce((sum, node) => sum + node.dropped, 0).toLocaleString("en");
+    const kept = clocks.get(full[0].id)!.timesNs.length.toLocaleString("en");
+    warnings.push(`The trace dropped ${dropped} events on ${nameNodes(full)}: a node keeps only its first ${kept}.`);
+  }
+  const missing = nodes.filter(({ hasRecord }) => !hasRecord);
+  if (missing.length > 0) warnings.push(`The trace has no record from ${nameNodes(missing)}.`);
+  return warnings;
+}
+
+function nameNodes(nodes: readonly TimelineNode[]): string {
+  if (nodes.length > LISTED_MAX) return `${nodes.length} nodes`;
+  return `${nodes.length === 1 ? "node" : "nodes"} ${nodes.map(({ id }) => id).join(", ")}`;
+}

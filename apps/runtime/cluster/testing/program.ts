@@ -1,0 +1,86 @@
+// The program of the cluster tests. `paras node program.ts SCENARIO` runs it, and so does `deno run`, through `boot`.
+import { boot, type Kernel, type ParasError, type Port } from "../../../../mod.ts";
+
+const BLOCK_BYTES = 512 * 1024;
+
+const SCENARIOS: Record<string, (kernel: Kernel) => Promise<void>> = { ring, fail, quit, survive, partition };
+
+export default async function program(kernel: Kernel, [scenario]: string[]): Promise<void> {
+  await SCENARIOS[scenario](kernel);
+}
+
+if (import.meta.main) {
+  const kernel = await boot(JSON.parse(Deno.args[1] ?? "{}"));
+  if (Deno.args[0] !== "never-close") await program(kernel, Deno.args).then(() => kernel.close());
+}
+
+/** One write, so that launchers do not mix the lines of two nodes. */
+function report(kernel: Kernel, facts: Record<string, unknown>): void {
+  Deno.stdout.writeSync(new TextEncoder().encode(`${JSON.stringify({ node: kernel.nodeId, ...facts })}\n`));
+}
+
+/** Resolves with a port of this node and the ids of every node's, once all nodes have them. */
+async function introduce(kernel: Kernel): Promise<{ port: Port; ids: number[] }> {
+  const port = kernel.createPort(), door = kernel.createPort();
+  await Promise.all([port.name(`port ${kernel.nodeId}`), door.name(`door ${kernel.nodeId}`)]);
+  const locateAll = (kind: string) =>
+    Promise.all(Array.from({ length: kernel.nodeCount }, (_, node) => kernel.locate(`${kind} ${node}`)));
+  const ids = await locateAll("port"), doors = await locateAll("door");
+  await Promise.all(doors.flatMap((id) => [kernel.syncSend(id, ""), door.blockReceive()]));
+  return { port, ids };
+}
+
+/** Resolves with whether the block from the node before is exact. */
+async function passBlock(kernel: Kernel, port: Port, to: number): Promise<boolean> {
+  const byteAt = (node: number, index: number) => (index * 31 + (index >> 9) + node) & 0xff;
+  const block = new Uint8Array(BLOCK_BYTES).map((_, index) => byteAt(kernel.nodeId, index));
+  const into = new Uint8Array(BLOCK_BYTES);
+  const [{ from }] = await Promise.all([port.mwaitDma(into), kernel.msendDma(to, block)]);
+  return into.every((byte, index) => byte === byteAt(from, index));
+}
+
+function codeOf(call: Promise<unknown>): Promise<string> {
+  return call.then(() => "ok", (error: ParasError) => error.code);
+}
+
+/** The nodes pass a block round, and then end in turn. Each uses the NameServer after node 0's program has ended. */
+async function ring(kernel: Kernel): Promise<void> {
+  const { nodeId, nodeCount } = kernel, { port, ids } = await introduce(kernel);
+  const exact = await passBlock(kernel, port, ids[(nodeId + 1) % nodeCount]);
+  if (nodeId > 0) await kernel.watch(ids[nodeId - 1]);
+  await port.name(`late ${nodeId}`);
+  const { resent } = kernel.stats().link as { resent?: number };
+  report(kernel, { nodeCount, exact, resent });
+}
+
+/** Node 1 throws, and the others would wait for ever. */
+async function fail(kernel: Kernel): Promise<void> {
+  const { port } = await introduce(kernel);
+  if (kernel.nodeId === 1) throw new Error("node 1 gives up");
+  await port.blockReceive();
+}
+
+/** Node 1 exits as if all were well, without closing. */
+async function quit(kernel: Kernel): Promise<void> {
+  if (kernel.nodeId === 1) Deno.exit(0);
+  await kernel.createPort().blockReceive();
+}
+
+/** Node 1 throws when told to, and node 0 outlives it. */
+async function survive(kernel: Kernel): Promise<void> {
+  const { port, ids } = await introduce(kernel);
+  if (kernel.nodeId === 1) throw new Error((await port.blockReceive()).text());
+  report(kernel, { call: await codeOf(kernel.call(ids[1], "node 1 gives up")) });
+}
+
+/** Three nodes. The test cuts node 0 off twice, and writes a byte to stdin each time. Only the first cut heals. */
+async function partition(kernel: Kernel): Promise<void> {
+  const { nodeId } = kernel, { port, ids } = await introduce(kernel);
+  report(kernel, { ready: true });
+  await Deno.stdin.read(new Uint8Array(1));
+  report(kernel, { exact: await passBlock(kernel, port, ids[(nodeId + 1) % 3]) });
+  await Deno.stdin.read(new Uint8Array(1));
+  if (nodeId === 0) return report(kernel, { watch: await Promise.all(ids.slice(1).map((id) => kernel.watch(id))) });
+  const [name, locate] = await Promise.all([port.name("late"), kernel.locate("nobody")].map(codeOf));
+  report(kernel, { name, locate, exact: await passBlock(kernel, port, ids[3 - nodeId]) });
+}

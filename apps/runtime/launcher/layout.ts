@@ -1,0 +1,22 @@
+// Where this code is: source files in a checkout, or their bundle in a package or an executable.
+
+export const IS_BUNDLED: boolean = !import.meta.url.endsWith(".ts");
+
+/** The folder that holds all our code. In a bundle this module is shared, so it is in a chunk at the top. */
+export const ROOT: URL = new URL(IS_BUNDLED ? "./" : "../../../", import.meta.url);
+
+/** The modules that are found by their path, which is the same in a bundle. */
+export const ENTRIES = {
+  library: "mod",
+  command: "apps/main",
+  cli: "apps/cli/mod",
+  host: "apps/runtime/launcher/host_main",
+  npm: "apps/npm_main",
+} as const;
+
+export function entryUrl(entry: keyof typeof ENTRIES): URL {
+  return new URL(ENTRIES[entry] + (IS_BUNDLED ? ".js" : ".ts"), ROOT);
+}
+
+/** Where an executable keeps the bundle of the user's program, under ROOT. */
+export const PROGRAM_FOLDER = "program/";

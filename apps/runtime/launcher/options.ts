@@ -1,0 +1,71 @@
+import { RING_NODES_MAX } from "../../../ccp/mod.ts";
+import { checkPoolPackets, NODES_MAX } from "../../../kernel/mod.ts";
+
+/** Nodes in one thread, in worker threads, in processes that share memory, or in processes that share a network. */
+export type Link = "loopback" | "ring" | "shm" | "udp";
+
+export interface LaunchOptions {
+  /** Default: one for each core. */
+  nodes?: number;
+  /** Default: "ring". */
+  link?: Link;
+  /** The program's second argument, on every node. */
+  args?: string[];
+  /** Stops every node, and then rejects with the signal's reason. */
+  signal?: AbortSignal;
+  /** Lets the others go on when a node fails. They see "node-down", and its error stands in place of its result. */
+  keepGoing?: boolean;
+  /** The size of each node's packet pool. */
+  poolPackets?: number;
+  /** On udp: faults to inject beneath the protocol, as in "loss=0.1,dup=0.05,reorder=0.1,delay=5". */
+  faults?: string;
+  /** Chooses which datagrams the faults hit. */
+  seed?: number;
+  /** On udp: how long a node may give no sign of life before it is declared down. Default 5,000. */
+  silenceMs?: number;
+  /** On udp: the largest payload of a datagram. Default 1,400. */
+  datagramBytes?: number;
+}
+
+export type Settings = LaunchOptions & Required<Pick<LaunchOptions, "nodes" | "link" | "args" | "keepGoing">>;
+
+const NODES_MAX_BY_LINK = new Map<unknown, number>([
+  ["loopback", NODES_MAX],
+  ["ring", RING_NODES_MAX],
+  ["shm", RING_NODES_MAX],
+  ["udp", NODES_MAX],
+]);
+
+/** Fills in the defaults. Throws a TypeError or a RangeError. */
+export function settle(options: LaunchOptions): Settings {
+  const { link = "ring", args = [], keepGoing = false, faults, seed, signal } = options;
+  const nodesMax = NODES_MAX_BY_LINK.get(link);
+  if (nodesMax === undefined) {
+    throw new RangeError(`Cannot use the link ${show(link)}: expected loopback, ring, shm or udp`);
+  }
+  const { nodes = Math.min(navigator.hardwareConcurrency, nodesMax) } = options;
+  if (!Number.isInteger(nodes) || nodes < 1 || nodes > nodesMax) {
+    throw new RangeError(`Cannot start ${show(nodes)} nodes: the ${link} link takes from 1 to ${nodesMax}`);
+  }
+  if (!Array.isArray(args) || args.some((arg) => typeof arg !== "string")) {
+    throw new TypeError(`Cannot launch: args must be an array of strings, not ${show(args)}`);
+  }
+  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+    throw new TypeError(`Cannot launch: signal must be an AbortSignal, not ${show(signal)}`);
+  }
+  if (faults !== undefined && typeof faults !== "string") {
+    throw new TypeError(`Cannot launch: faults must be text such as "loss=0.1", not ${show(faults)}`);
+  }
+  if (faults !== undefined && link !== "udp") {
+    throw new RangeError(`Cannot inject faults on the ${link} link: only udp takes them`);
+  }
+  if (seed !== undefined && !Number.isSafeInteger(seed)) {
+    throw new RangeError(`Cannot launch: the seed must be an integer, not ${show(seed)}`);
+  }
+  checkPoolPackets(options.poolPackets);
+  return { ...options, nodes, link, args, keepGoing };
+}
+
+function show(value: unknown): string {
+  return Deno.inspect(value, { breakLength: Infinity });
+}

@@ -1,2 +1,0 @@
-export { type NodeTrace, TraceRecorder } from "./recorder.ts";
-export { checkTracePath, writeTrace } from "./write.ts";

@@ -1,0 +1,157 @@
+import { assert, assertEquals, assertGreater, assertLessOrEqual, assertMatch } from "@std/assert";
+import { CONTENT_BYTES_MAX } from "../../../hal/mod.ts";
+import type { LinkOptions } from "../mod.ts";
+import type { Flight } from "../testing/network.ts";
+import { bootMachine, content, contents, NODE_0 } from "../testing/node.ts";
+import { ACK, DATA } from "./wire.ts";
+
+const isData = ({ bytes }: Flight): boolean => bytes[0] === DATA;
+const ROUGH = { loss: 0.2, dup: 0.05, reorder: 0.1, delayMs: 1 };
+
+const CASES: Record<string, Partial<LinkOptions>> = {
+  "a rough path": { faults: ROUGH },
+  "30% loss": { faults: { ...ROUGH, loss: 0.3, seed: 1 } },
+  "counters that pass 2^31": { faults: ROUGH, firstSequence: 2 ** 31 - 100 },
+  "counters that pass 2^32": { faults: ROUGH, firstSequence: 2 ** 32 - 100 },
+  "the smallest datagrams": { faults: ROUGH, datagramBytes: 512 },
+  "datagrams that hold half a packet exactly": { faults: ROUGH, datagramBytes: 1056 },
+  "jumbo datagrams": { faults: ROUGH, datagramBytes: 8972 },
+};
+
+for (const [name, options] of Object.entries(CASES)) {
+  Deno.test(`udp: packets arrive once, whole and in order, and then the goodbye, with ${name}`, async () => {
+    const { network, nodes: [, a, b] } = await bootMachine(3, options);
+    const packets = contents(800);
+    // Node 0 may have spoken to a node whose welcome was lost.
+    const strangersAtBoot = a.stats.strangers;
+    a.send(2, ...packets);
+    b.send(1, ...packets);
+    await network.until(() => a.packets.length === 800 && b.packets.length === 800);
+    await network.settle(a.hal.ccp.close(true));
+    await network.until(() => b.downs.length > 0);
+
+    assertEquals([a.packets, b.packets], [packets, packets]);
+    assertEquals(b.downs, [{ peer: 1, afterPackets: 800, orderly: true, reason: "has closed" }]);
+    const { faults, lost, resent, duplicates, outOfOrder, malformed, strangers } = a.stats;
+    for (const count of [...Object.values(faults), lost, resent, duplicates, outOfOrder]) assertGreater(count, 0);
+    assertEquals([malformed, strangers], [0, strangersAtBoot]);
+    assert(network.log.every(({ bytes }) => bytes.length <= (options.datagramBytes ?? 1400)));
+  });
+}
+
+Deno.test("udp: packets sent together share datagrams, which have left by the next microtask", async () => {
+  const { network, nodes: [a] } = await bootMachine(2);
+  a.send(1, ...contents(30, 80));
+  await undefined;
+  assertEquals(network.log.filter(isData).map(({ bytes }) => bytes.length), [1400, 32 + 30 * 88 - 1368]);
+});
+
+Deno.test("udp: in a ping-pong the acks ride on the data", async () => {
+  const { network, nodes: [a, b] } = await bootMachine(2);
+  network.log.length = 0;
+  for (let i = 1; i <= 100; i++) {
+    a.send(1, content(i, 8));
+    await network.until(() => b.packets.length === i);
+    b.send(0, content(i, 8));
+    await network.until(() => a.packets.length === i);
+  }
+  assertEquals(network.log.filter(isData).length, 200);
+  assertLessOrEqual(network.log.length, 220);
+});
+
+Deno.test("udp: only what was lost is sent again", async () => {
+  const { network, nodes: [a, b] } = await bootMachine(2);
+  let seen = 0;
+  network.lose((flight) => isData(flight) && [5, 6, 40].includes(++seen));
+  a.send(1, ...contents(100, CONTENT_BYTES_MAX));
+  await network.until(() => b.packets.length === 100);
+  assertEquals([a.stats.lost, a.stats.resent, b.stats.duplicates], [3, 3, 0]);
+});
+
+Deno.test("udp: a lost last datagram is sent again within 5 ms, even after the peer was slow", async () => {
+  const { network, hosts, nodes: [a, b] } = await bootMachine(2);
+  hosts[1].state = "busy";
+  a.send(1, content(0));
+  await network.pass(3000);
+  hosts[1].state = "running";
+  await network.pass(10);
+  let seen = 0;
+  network.lose((flight) => isData(flight) && ++seen === 1);
+  a.send(1, content(1));
+  await network.until(() => b.packets.length === 2, 5);
+  assertEquals(seen, 2);
+});
+
+Deno.test("udp: a long round trip is learned, and the probes stop", async () => {
+  const { network, nodes: [a] } = await bootMachine(2);
+  network.route = () => 20;
+  const exchange = async (count: number): Promise<number> => {
+    const before = a.stats.resent;
+    for (let i = 0; i < count; i++) {
+      a.send(1, content(i));
+      await network.settle(a.hal.ccp.flush());
+    }
+    return a.stats.resent - before;
+  };
+  assertGreater(await exchange(100), 0);
+  assertEquals(await exchange(10), 0);
+});
+
+Deno.test("udp: 1% of random loss costs less than half the rate", async () => {
+  const virtualMs = async (loss: number): Promise<number> => {
+    const { network, nodes: [a, b] } = await bootMachine(2, { faults: { loss } });
+    // A gigabit line.
+    let freeMs = 0;
+    network.route = (flight) => {
+      if (flight.from.host !== NODE_0.host) return 0.1;
+      freeMs = Math.max(freeMs, network.nowMs()) + flight.bytes.length * 8e-6;
+      return freeMs - network.nowMs() + 0.1;
+    };
+    const startMs = network.nowMs();
+    a.send(1, ...contents(2000, CONTENT_BYTES_MAX));
+    await network.until(() => b.packets.length === 2000);
+    assertEquals(a.stats.resent > 0, loss > 0);
+    return network.nowMs() - startMs;
+  };
+  assertLessOrEqual(await virtualMs(0.01), 2 * await virtualMs(0));
+});
+
+Deno.test("udp: a sender slows down for a queue that overflows", async () => {
+  const { network, nodes: [a, b] } = await bootMachine(2);
+  const DATAGRAM_MS = 0.1, QUEUE_DATAGRAMS = 30;
+  let freeMs = 0;
+  network.route = (flight) => {
+    if (flight.from.host !== NODE_0.host) return 0.1;
+    if (freeMs - network.nowMs() > QUEUE_DATAGRAMS * DATAGRAM_MS) return undefined;
+    freeMs = Math.max(freeMs, network.nowMs()) + DATAGRAM_MS * flight.bytes.length / 1400;
+    return freeMs - network.nowMs();
+  };
+  a.send(1, ...contents(2000, CONTENT_BYTES_MAX));
+  await network.until(() => b.packets.length === 2000, 1.2 * 3000 * DATAGRAM_MS);
+  assertGreater(a.stats.lost, 0);
+  assertLessOrEqual(a.stats.resent, a.stats.sent / 10);
+});
+
+Deno.test("udp: a receiver that does not read holds one window, and a lost window update is asked for", async () => {
+  const { network, nodes: [a, b] } = await bootMachine(2);
+  const packets = contents(1000, CONTENT_BYTES_MAX);
+  b.hal.interrupts.mask();
+  a.send(1, ...packets);
+  await network.pass(20_000);
+  assertEquals([b.packets.length, a.downs, b.downs], [0, [], []]);
+  assertLessOrEqual(b.stats.receiveBufferBytes, 64 * 1024 + 512 * 2048);
+
+  let acks = 0;
+  network.lose(({ bytes }) => bytes[0] === ACK && ++acks === 1);
+  b.listen();
+  await network.until(() => b.packets.length === 1000, 400);
+  assertEquals(b.packets, packets);
+});
+
+Deno.test("udp: a path that drops large datagrams ends in an error that says so", async () => {
+  const { network, nodes: [a] } = await bootMachine(2);
+  network.lose(({ bytes }) => bytes.length > 1200);
+  a.send(1, content(0, CONTENT_BYTES_MAX));
+  await network.until(() => a.downs.length > 0, 15_000);
+  assertMatch(a.downs[0].reason, /may not carry datagrams of 1400 bytes/);
+});

@@ -1,0 +1,162 @@
+import { type CcpListener, CONTENT_BYTES_MAX, CONTENT_OFFSET, LENGTH_OFFSET } from "../../../hal/mod.ts";
+import { type Arena, NO_SLOT } from "./arena.ts";
+import type { Counters } from "./counters.ts";
+import type { Settings } from "../options.ts";
+import { distance, HEADER_BYTES, lengthOf, padded, SEQUENCE_WORD, SHAPE_WORD } from "./wire.ts";
+
+const NOTHING_HELD = new Int32Array(0);
+
+export interface InboxContext {
+  readonly settings: Settings;
+  readonly arena: Arena;
+  readonly counters: Counters;
+  /** How many datagrams past the last delivered one a peer is invited to send. */
+  readonly invitedDatagrams: number;
+  /** Counts what listeners were told. */
+  reported: number;
+}
+
+/** The receiving half of a connection: puts datagrams in order, and finds the packets in them. */
+export class Inbox {
+  /** The first datagram that has not come. */
+  received: number;
+  /** Set for good when the stream holds a length that no packet can have. */
+  corrupt = false;
+  readonly #context: InboxContext;
+  readonly #peer: number;
+  /** The first datagram that the listener has not had. */
+  #delivered: number;
+  /** By sequence number, the slots of datagrams that wait for an earlier one or for a listener. */
+  #held = NOTHING_HELD;
+  #heldCount = 0;
+  /** Where a packet that spans datagrams is put together. */
+  #assembly = NO_SLOT;
+  #assembledBytes = 0;
+  #missingBytes = 0;
+
+  constructor(context: InboxContext, peer: number) {
+    this.#context = context;
+    this.#peer = peer;
+    this.received = this.#delivered = context.settings.firstSequence;
+  }
+
+  /** The first datagram that the peer may not send yet. */
+  get limit(): number {
+    return (this.#delivered + this.#context.invitedDatagrams) | 0;
+  }
+
+  /** Whether `drain` has anything to deliver. */
+  get ready(): boolean {
+    return this.#delivered !== this.received;
+  }
+
+  /** Takes the DATA datagram at `offset` in the arena. Returns false if its coming hints at a loss. */
+  accept(offset: number, length: number, listener: CcpListener | undefined): boolean {
+    const sequence = this.#context.arena.memory.words[(offset >> 2) + SEQUENCE_WORD];
+    if (sequence !== this.#delivered || this.ready || listener === undefined) {
+      return this.#hold(sequence, offset, length);
+    }
+    this.received = this.#delivered = (sequence + 1) | 0;
+    if (this.#heldCount > 0) this.#advance();
+    this.#unpack(offset + HEADER_BYTES, offset + length, listener);
+    return this.#heldCount === 0;
+  }
+
+  drain(listener: CcpListener): void {
+    const { arena } = this.#context;
+    while (this.ready) {
+      const index = this.#delivered & (this.#held.length - 1), slot = this.#held[index];
+      this.#held[index] = NO_SLOT;
+      this.#heldCount--;
+      this.#delivered = (this.#delivered + 1) | 0;
+      this.#unpack(slot + HEADER_BYTES, slot + lengthOf(arena.memory.words[(slot >> 2) + SHAPE_WORD]), listener);
+      arena.give(slot);
+    }
+  }
+
+  /** Writes at word `at` a bitmap in which bit i says that datagram `received + i` is here. Returns its bytes. */
+  describe(words: Int32Array, at: number): number {
+    let bits = 0;
+    for (let left = this.#heldCount - distance(this.received, this.#delivered); left > 0; bits++) {
+      if ((bits & 63) === 0) words[at + (bits >> 5)] = words[at + (bits >> 5) + 1] = 0;
+      if (this.#held[(this.received + bits) & (this.#held.length - 1)] === NO_SLOT) continue;
+      words[at + (bits >> 5)] |= 1 << bits;
+      left--;
+    }
+    return padded((bits + 7) >> 3);
+  }
+
+  /** Returns all slots to the arena, once the peer is down. */
+  clear(): void {
+    for (const slot of [...this.#held, this.#assembly]) if (slot !== NO_SLOT) this.#context.arena.give(slot);
+    this.#held = NOTHING_HELD;
+    this.#assembly = NO_SLOT;
+    this.#heldCount = this.#missingBytes = 0;
+    this.#delivered = this.received;
+  }
+
+  #hold(sequence: number, offset: number, length: number): boolean {
+    const { arena, counters, settings: { windowDatagrams } } = this.#context;
+    const ahead = distance(sequence, this.#delivered), index = sequence & (windowDatagrams - 1);
+    if (ahead >= windowDatagrams) {
+      counters.malformed++;
+      return false;
+    }
+    if (this.#held === NOTHING_HELD) this.#held = new Int32Array(windowDatagrams);
+    if (ahead < 0 || this.#held[index] !== NO_SLOT) {
+      counters.duplicates++;
+      return false;
+    }
+    const slot = this.#held[index] = arena.take();
+    arena.memory.bytes.copyWithin(slot, offset, offset + length);
+    this.#heldCount++;
+    if (sequence === this.received) this.#advance();
+    else counters.outOfOrder++;
+    return this.#heldCount === distance(this.received, this.#delivered);
+  }
+
+  #advance(): void {
+    const held = this.#held;
+    while (distance(this.received, this.#delivered) < held.length && held[this.received & (held.length - 1)]) {
+      this.received = (this.received + 1) | 0;
+    }
+  }
+
+  /** Delivers the packets that end between two offsets in the arena; whole ones from where they lie. */
+  #unpack(at: number, end: number, listener: CcpListener): void {
+    const context = this.#context;
+    if (this.corrupt) return;
+    if (this.#missingBytes > 0) at = this.#assemble(at, end, listener);
+    while (at < end) {
+      const memory = context.arena.memory, length = memory.words[(at + LENGTH_OFFSET) >> 2];
+      if (length < 0 || length > CONTENT_BYTES_MAX) {
+        this.corrupt = true;
+        return;
+      }
+      const packetBytes = CONTENT_OFFSET + padded(length);
+      if (at + packetBytes <= end) {
+        context.reported++;
+        listener.packet(this.#peer, memory, at, length);
+        at += packetBytes;
+      } else {
+        if (this.#assembly === NO_SLOT) this.#assembly = context.arena.take();
+        this.#assembledBytes = 0;
+        this.#missingBytes = packetBytes;
+        at = this.#assemble(at, end, listener);
+      }
+    }
+  }
+
+  /** Adds to the packet under assembly. Returns the offset after what it took. */
+  #assemble(at: number, end: number, listener: CcpListener): number {
+    const memory = this.#context.arena.memory, taken = Math.min(this.#missingBytes, end - at);
+    memory.bytes.copyWithin(this.#assembly + this.#assembledBytes, at, at + taken);
+    this.#assembledBytes += taken;
+    this.#missingBytes -= taken;
+    if (this.#missingBytes === 0) {
+      this.#context.reported++;
+      listener.packet(this.#peer, memory, this.#assembly, memory.words[(this.#assembly + LENGTH_OFFSET) >> 2]);
+    }
+    return at + taken;
+  }
+}

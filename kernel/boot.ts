@@ -1,0 +1,67 @@
+import type { Hal } from "../hal/mod.ts";
+import type { Kernel } from "./api.ts";
+import { show } from "./support/arguments.ts";
+import { Dispatcher } from "./threads/dispatcher.ts";
+import { KernelHandle, type MulticastServer } from "./kernel.ts";
+import { Lifecycle } from "./lifecycle.ts";
+import { defaultPoolPackets, POOL_PACKETS_MAX, POOL_PACKETS_MIN } from "./limits.ts";
+import { NAME_SERVER_NODE } from "./rpc/name_protocol.ts";
+import { Parts } from "./parts.ts";
+import { Service } from "./rpc/codec.ts";
+import { System } from "./rpc/server_calls.ts";
+import type { Server } from "./threads/system_thread.ts";
+import type { Tracer } from "./support/tracer.ts";
+import type { WaitReport } from "./support/wait_table.ts";
+
+export interface KernelOptions {
+  /** The size of the packet pool. It must be the same on every node, as their first credit follows from it. */
+  readonly poolPackets?: number;
+  readonly tracer?: Tracer;
+}
+
+/** The servers that the system thread runs. The kernel is handed them, and imports none. */
+export interface Servers {
+  nameServer(system: System): Server;
+  multicast(system: System): MulticastServer;
+}
+
+/** A running kernel, as whoever started it sees it. */
+export interface Node {
+  readonly kernel: Kernel;
+  /** Resolves when the node has left the machine. On node 0 and on a group's root that can be long after `close`. */
+  readonly halted: Promise<void>;
+  /** What the program is waiting for, oldest first. */
+  waits(): WaitReport[];
+  /** Halts at once. The other nodes see "node-down". */
+  crash(): Promise<void>;
+}
+
+export function checkPoolPackets(poolPackets: number | undefined): void {
+  if (poolPackets === undefined) return;
+  if (Number.isInteger(poolPackets) && poolPackets >= POOL_PACKETS_MIN && poolPackets <= POOL_PACKETS_MAX) return;
+  throw new RangeError(
+    `The pool takes from ${POOL_PACKETS_MIN} to ${POOL_PACKETS_MAX} packets, not ${show(poolPackets)}`,
+  );
+}
+
+export function startKernel(hal: Hal, servers: Servers, options: KernelOptions = {}): Node {
+  checkPoolPackets(options.poolPackets);
+  const parts = new Parts(hal, options.poolPackets ?? defaultPoolPackets(hal.ccp.nodeCount), options.tracer);
+  const { core, systemThread, watches } = parts;
+  const lifecycle = new Lifecycle(parts);
+  const system = new System(parts, lifecycle);
+  const multicast = servers.multicast(system);
+
+  const running = new Map<Service, Server>();
+  running.set(Service.Life, lifecycle).set(Service.Watch, watches).set(Service.Multicast, multicast);
+  if (core.nodeId === NAME_SERVER_NODE) running.set(Service.Names, servers.nameServer(system));
+  systemThread.run(running);
+  core.receiverThread.run(new Dispatcher(parts), core.waits);
+
+  return {
+    kernel: new KernelHandle(parts, lifecycle, multicast),
+    halted: lifecycle.halted,
+    waits: () => core.waits.report(),
+    crash: () => lifecycle.halt(false),
+  };
+}

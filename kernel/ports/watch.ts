@@ -1,0 +1,79 @@
+// `watch` is a request to the port's node, answered when the port is gone.
+import type { PortId, WaitOptions } from "../api.ts";
+import type { Core } from "../core.ts";
+import { ParasError } from "../errors.ts";
+import type { Flows } from "../send/flow_table.ts";
+import { neverIssued } from "./port_ids.ts";
+import type { PortTable } from "./port_table.ts";
+import type { Rpc } from "../rpc/rpc.ts";
+import { Service } from "../rpc/codec.ts";
+import type { Request, Server } from "../threads/system_thread.ts";
+import type { Role } from "../support/wait.ts";
+
+export class Watches implements Server {
+  readonly #core: Core;
+  readonly #ports: PortTable;
+  readonly #flows: Flows;
+  readonly #rpc: Rpc;
+  readonly #watchers = new Map<PortId, Set<Request>>();
+  /** Ports that are deleted, but whose watchers must not hear of it yet. */
+  readonly #embargoed = new Set<PortId>();
+
+  constructor(core: Core, ports: PortTable, flows: Flows, rpc: Rpc) {
+    this.#core = core;
+    this.#ports = ports;
+    this.#flows = flows;
+    this.#rpc = rpc;
+  }
+
+  /** Throws at once if the watch cannot start. */
+  watch(port: PortId, role: Role, options: WaitOptions | undefined): Promise<"port-dead" | "node-down"> {
+    const ids = this.#core.ids;
+    ids.check("watch", port);
+    const description = `watch ${ids.describeWithNode(port)}`;
+    const outcomeOf = (error: unknown): "port-dead" | "node-down" => {
+      if (!(error instanceof ParasError) || error === options?.signal?.reason) throw error;
+      if (error.code === "port-dead" || error.code === "node-down") return error.code;
+      throw error.code === "not-found" ? neverIssued("watch", port) : error;
+    };
+    const answered = (): "port-dead" => {
+      this.#flows.markDead(port);
+      return "port-dead";
+    };
+    try {
+      const procedure = { description, role, node: ids.nodeOf(port), service: Service.Watch, numbers: [port] };
+      return this.#rpc.call(procedure, options).then(answered, outcomeOf);
+    } catch (error) {
+      return this.#core.pacer.resolved(outcomeOf(error));
+    }
+  }
+
+  serve(request: Request): boolean {
+    const { ids, nodeId } = this.#core;
+    const [port] = request.numbers;
+    if (!ids.isValid(port) || ids.nodeOf(port) !== nodeId) return false;
+    if (!this.#ports.wasIssued(ids.serialOf(port))) {
+      request.refuse("not-found", "that port id was never issued");
+    } else if (this.#ports.get(ids.serialOf(port)) === undefined && !this.#embargoed.has(port)) {
+      request.respond();
+    } else {
+      const watchers = this.#watchers.get(port) ?? new Set();
+      this.#watchers.set(port, watchers.add(request));
+      request.onCancel = () => {
+        watchers.delete(request);
+        if (watchers.size === 0) this.#watchers.delete(port);
+      };
+    }
+    return true;
+  }
+
+  embargo(port: PortId): void {
+    this.#embargoed.add(port);
+  }
+
+  announceDeath(port: PortId): void {
+    this.#embargoed.delete(port);
+    for (const request of this.#watchers.get(port) ?? []) request.respond();
+    this.#watchers.delete(port);
+  }
+}

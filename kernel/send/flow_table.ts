@@ -1,0 +1,134 @@
+import type { Answers } from "./answers.ts";
+import type { PortId } from "../api.ts";
+import type { Core } from "../core.ts";
+import { type ErrorCode, ParasError } from "../errors.ts";
+import { Flow, Route } from "./flow.ts";
+import { POOL_PACKETS_MAX } from "../limits.ts";
+import { failureOf, type Peer } from "../packets/peer.ts";
+import type { Peers } from "../packets/peer_table.ts";
+import { neverIssued } from "../ports/port_ids.ts";
+import type { PortTable } from "../ports/port_table.ts";
+import { Queue } from "../support/queue.ts";
+
+/** Idle flows are forgotten when there are this many, and then each time that their number has doubled. */
+const SWEEP_FLOWS_MIN = 16_384;
+/** Older deaths are forgotten, and the next send to such a port learns of it again. */
+const DEAD_FLOWS_MAX = 1024;
+const PORT_IS_DEAD = "the port no longer exists";
+
+/** Finds the flow to a port, and passes on what the far end says about it. */
+export class Flows {
+  readonly #core: Core;
+  readonly #peers: Peers;
+  readonly #ports: PortTable;
+  readonly #answers: Answers;
+  readonly #routes = new Map<Peer, Route>();
+  readonly #byPort = new Map<PortId, Flow>();
+  readonly #dead = new Queue<Flow>();
+  #latest: Flow | undefined = undefined;
+  #sweepAt = SWEEP_FLOWS_MIN;
+
+  constructor(core: Core, peers: Peers, ports: PortTable, answers: Answers) {
+    this.#core = core;
+    this.#peers = peers;
+    this.#ports = ports;
+    this.#answers = answers;
+  }
+
+  /** Throws if the id is no port's, or this node knows that the port is dead. */
+  to(call: string, port: PortId): Flow {
+    let flow = this.#latest;
+    if (flow === undefined || flow.port !== port) {
+      flow = this.#latest = this.#byPort.get(port) ?? this.#open(call, port);
+    }
+    const peer = flow.peer;
+    if (flow.dead || peer.departure !== undefined || (peer.isLocal && this.#ports.get(flow.serial) === undefined)) {
+      throw this.#deathOf(call, flow);
+    }
+    return flow;
+  }
+
+  find(peer: Peer, serial: number): Flow | undefined {
+    return this.#routes.get(peer)?.flows.get(serial);
+  }
+
+  credit(peer: Peer, packets: number): boolean {
+    if (packets <= 0 || peer.credit + packets > POOL_PACKETS_MAX) return false;
+    peer.credit += packets;
+    const route = this.#routes.get(peer);
+    if (route !== undefined && route.wantingCredit.size > 0) route.shareCredit();
+    return true;
+  }
+
+  /** A stop must be remembered even if the flow was forgotten: it is said only once. */
+  stop(peer: Peer, serial: number): void {
+    const port = this.#core.ids.make(peer.id, serial);
+    if (this.#core.ids.isValid(port)) (this.#byPort.get(port) ?? this.#open("send", port)).stopped = true;
+  }
+
+  /** This node has heard of the death by other means. What is under way gets a refusal of its own. */
+  markDead(port: PortId): void {
+    this.#bury(this.#byPort.get(port) ?? this.#open("watch", port));
+  }
+
+  refused(peer: Peer, serial: number, wasNeverMade: boolean): void {
+    const flow = this.find(peer, serial);
+    if (flow === undefined) return;
+    // An id that was never issued may yet be.
+    if (!wasNeverMade) this.#bury(flow);
+    this.#fail(flow, "port-dead", wasNeverMade ? "that port id was never issued" : PORT_IS_DEAD);
+  }
+
+  peerDown(peer: Peer): void {
+    const { code, reason } = failureOf(peer);
+    for (const flow of this.#routes.get(peer)?.flows.values() ?? []) this.#fail(flow, code, reason);
+  }
+
+  #fail(flow: Flow, code: ErrorCode, reason: string): void {
+    const waits = this.#core.waits;
+    flow.stopped = false;
+    waits.failAll(flow.queued, code, reason);
+    waits.failAll(flow.unanswered, code, reason);
+    if (flow.dma !== undefined) waits.failAll(flow.dma.queued, code, reason);
+  }
+
+  #bury(flow: Flow): void {
+    if (flow.dead) return;
+    flow.dead = true;
+    this.#dead.push(flow);
+    if (this.#dead.size > DEAD_FLOWS_MAX) this.#forgetIfIdle(this.#dead.shift()!);
+  }
+
+  #forgetIfIdle(flow: Flow): void {
+    if (!flow.isIdle || this.#byPort.get(flow.port) !== flow) return;
+    if (this.#latest === flow) this.#latest = undefined;
+    this.#byPort.delete(flow.port);
+    flow.route.flows.delete(flow.serial);
+  }
+
+  #deathOf(call: string, flow: Flow): Error {
+    if (flow.peer.isLocal && !this.#ports.wasIssued(flow.serial)) return neverIssued(call, flow.port);
+    const { code, reason } = flow.peer.departure ? failureOf(flow.peer) : { code: "port-dead", reason: PORT_IS_DEAD };
+    return new ParasError(
+      code as ErrorCode,
+      `Cannot ${call} to ${this.#core.ids.describeWithNode(flow.port)}: ${reason}`,
+    );
+  }
+
+  #open(call: string, port: PortId): Flow {
+    this.#core.ids.check(call, port);
+    if (this.#byPort.size >= this.#sweepAt) this.#sweep();
+    const peer = this.#peers.get(this.#core.ids.nodeOf(port));
+    let route = this.#routes.get(peer);
+    if (route === undefined) this.#routes.set(peer, route = new Route(peer, this.#answers));
+    const flow = new Flow(this.#core, route, port);
+    route.flows.set(flow.serial, flow);
+    this.#byPort.set(port, flow);
+    return flow;
+  }
+
+  #sweep(): void {
+    for (const flow of this.#byPort.values()) this.#forgetIfIdle(flow);
+    this.#sweepAt = Math.max(SWEEP_FLOWS_MIN, 2 * this.#byPort.size);
+  }
+}
