@@ -13,6 +13,7 @@ export type {
   ReceiveOptions,
   Receiver,
   WaitOptions,
+  WaitPolicy,
 } from "./kernel/mod.ts";
 export { type Client, connect, serve, type ServeOptions, type Service } from "./apps/mod.ts";
 export { type Collectives, openCollectives, type Reduction } from "./multicast/mod.ts";

@@ -16,6 +16,10 @@ export interface Transmitter {
    * before any microtask that is queued after this one returns.
    */
   send(length: number): void;
+  /** How many full packets could be sent now, at the least. For a link whose receiver can copy a message instead. */
+  freePackets?(): number;
+  /** A message ends here, and its sender may now compute. A link that gathers packets sends them if the peer is idle. */
+  push?(): void;
 }
 
 /** What `RxBuffer.peek` returns when nothing has come, and when only `Ccp.receive` can tell what has. */
@@ -24,8 +28,8 @@ export const OTHER_NEWS = -2;
 
 /** The head of the FIFO, for a receive call to take its own packet from. */
 export interface RxBuffer {
+  /** The memory and the sender of the packet that `peek` last found. */
   readonly memory: PacketMemory;
-  /** The sender of the packet that `peek` last found. */
   readonly from: number;
   /** The offset in `memory` of a packet that is next from its sender. Senders take turns. */
   peek(): number;
@@ -50,13 +54,26 @@ export interface CcpListener {
   down(peer: number, departure: Departure): void;
 }
 
-/** The communication co-processor: moves packets between this node and the others. */
+/** Every member number is below this. A place whose numbers have run out is not used again. */
+export const MEMBER_NUMBERS = 2 ** 29;
+
+/**
+ * The communication co-processor: moves packets between this node and the others.
+ *
+ * Throughout the HAL, a peer is named by its member number. In a closed machine that is its node id. In an open one a
+ * node id is a place that has one holder after another, and each holder's number is `nodeCount` more than the last's.
+ * Nothing that is sent to a member reaches another, and its `down` comes before the first packet of the next.
+ */
 export interface Ccp {
   readonly nodeId: number;
   readonly nodeCount: number;
+  /** This node's member number, in an open machine and only there. Node 0 is never replaced. */
+  readonly member?: number;
+  /** The lowest id of the nodes that share memory with this one, itself included. By default it is `nodeId`. */
+  readonly host?: number;
   /** Optional: only worth having where a look at the FIFO is a read of memory. */
   readonly rxBuffer?: RxBuffer;
-  /** State for a peer is made at first use. The peer is never this node. */
+  /** State for a peer is made at first use. The peer is never this node, but may have gone long ago. */
   transmitter(peer: number): Transmitter;
   /** Hands a bounded batch from the FIFO to the listener, without waiting. Returns 0 only if there was nothing. */
   receive(listener: CcpListener): number;

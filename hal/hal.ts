@@ -1,5 +1,6 @@
 import type { Ccp } from "./ccp.ts";
 import type { Clock } from "./clock.ts";
+import type { Cores } from "./cores.ts";
 import type { Dma } from "./dma.ts";
 import type { Interrupts } from "./interrupts.ts";
 
@@ -9,4 +10,6 @@ export interface Hal {
   readonly interrupts: Interrupts;
   readonly dma: Dma;
   readonly clock: Clock;
+  /** Without it, a node takes its core for its own. */
+  readonly cores?: Cores;
 }

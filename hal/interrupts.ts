@@ -1,6 +1,6 @@
 /** The CCP's interrupt line. It starts masked. */
 export interface Interrupts {
-  /** Whether calling `receive` in a loop can find what another core sent meanwhile. If not, polling is wasted. */
+  /** Whether `receive` can find what another thread sent with no turn of the event loop between. */
   readonly pollable: boolean;
   /** Whether a `receive` that finds nothing costs a system call. */
   readonly costlyLook?: boolean;
@@ -14,6 +14,11 @@ export interface Interrupts {
   unmask(handler: () => void): void;
   /** While the line is masked the handler is not called, and senders pay nothing for a wake-up. */
   mask(): void;
+  /**
+   * Blocks the thread, with the line masked, until `receive` has something to report or for at most `limitMs`.
+   * The OS ends a nap sooner than an event loop ends a sleep. It may also return for no reason.
+   */
+  nap?(limitMs: number): void;
   /** Whether waiting for an interrupt keeps the process alive. Off at first. */
   keepAlive(on: boolean): void;
 }

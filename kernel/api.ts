@@ -14,9 +14,12 @@ export interface WaitOptions {
   signal?: AbortSignal;
 }
 
+/** How a node waits. "busy" keeps its core while any call waits, and "quiet" saves CPU at some cost in latency. */
+export type WaitPolicy = "auto" | "busy" | "quiet";
+
 export interface ReceiveOptions extends WaitOptions {
   /** Where to put the message. One that does not fit stays queued, and the call rejects with "too-large". */
-  into?: Uint8Array;
+  into?: ArrayBufferView;
 }
 
 /** Which call sent a message: `asyncSend`, `syncSend`, `csend`, `call` or a group's `send`. */
@@ -47,6 +50,11 @@ export interface Message {
 export interface Receiver extends AsyncIterable<Message>, Disposable {
   /** Takes the next message, waiting if there is none. With `timeout: 0` it takes only what `poll` would count. */
   blockReceive(options?: ReceiveOptions): Promise<Message>;
+  /**
+   * Waits for one message, then hands it and those ready behind it, up to `max`, to `handle`. Resolves with their
+   * number. A message and its bytes are lent until `handle` returns. If `handle` throws, the rest stay queued.
+   */
+  receiveBatch(handle: (message: Message) => void, options?: WaitOptions & { max?: number }): Promise<number>;
   /** How many messages are known to wait, after a look at the link. One that its sender still holds counts too. */
   poll(): number;
   delete(): void;
@@ -94,6 +102,8 @@ export interface Kernel extends AsyncDisposable {
 
   /** Resolves when the message has left this node or reached a port on it. Waits while the port is full. */
   asyncSend(to: PortId, data: Payload, options?: WaitOptions): Promise<void>;
+  /** As one `asyncSend` for each, in order. If it fails, the first `error.sent` of them may arrive, and no others. */
+  asyncSendBatch(to: PortId, messages: readonly Payload[], options?: WaitOptions): Promise<void>;
   /** Resolves when a receive has taken the message. */
   syncSend(to: PortId, data: Payload, options?: WaitOptions): Promise<void>;
   /** As `asyncSend`, for an unsigned 32-bit word that travels in the header. */

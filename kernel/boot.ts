@@ -1,5 +1,5 @@
 import type { Hal } from "../hal/mod.ts";
-import type { Kernel } from "./api.ts";
+import type { Kernel, WaitPolicy } from "./api.ts";
 import { show } from "./support/arguments.ts";
 import { Dispatcher } from "./threads/dispatcher.ts";
 import { KernelHandle, type MulticastServer } from "./kernel.ts";
@@ -11,11 +11,14 @@ import { Service } from "./rpc/codec.ts";
 import { System } from "./rpc/server_calls.ts";
 import type { Server } from "./threads/system_thread.ts";
 import type { Tracer } from "./support/tracer.ts";
-import type { WaitReport } from "./support/wait_table.ts";
+import type { WaitReport } from "./inner.ts";
 
 export interface KernelOptions {
   /** The size of the packet pool. It must be the same on every node, as their first credit follows from it. */
   readonly poolPackets?: number;
+  readonly wait?: WaitPolicy;
+  /** Whether the thread has work of its own besides, as the caller of `start` has. It is then never blocked. */
+  readonly isGuest?: boolean;
   readonly tracer?: Tracer;
 }
 
@@ -44,8 +47,14 @@ export function checkPoolPackets(poolPackets: number | undefined): void {
   );
 }
 
+export function checkWaitPolicy(wait: unknown): asserts wait is WaitPolicy | undefined {
+  if (wait === undefined || wait === "auto" || wait === "busy" || wait === "quiet") return;
+  throw new RangeError(`Cannot wait as ${show(wait)}: expected auto, busy or quiet`);
+}
+
 export function startKernel(hal: Hal, servers: Servers, options: KernelOptions = {}): Node {
   checkPoolPackets(options.poolPackets);
+  checkWaitPolicy(options.wait);
   const parts = new Parts(hal, options.poolPackets ?? defaultPoolPackets(hal.ccp.nodeCount), options.tracer);
   const { core, systemThread, watches } = parts;
   const lifecycle = new Lifecycle(parts);

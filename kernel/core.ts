@@ -69,6 +69,6 @@ export class Core {
     if (options?.timeout === undefined) return () => options;
     const clock = this.hal.clock;
     const endMs = clock.nowMs() + options.timeout;
-    return () => ({ timeout: Math.max(endMs - clock.nowMs(), 0), signal: options.signal });
+    return () => ({ ...options, timeout: Math.max(endMs - clock.nowMs(), 0) });
   }
 }

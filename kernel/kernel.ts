@@ -2,6 +2,7 @@ import type { Kernel, MulticastGroup, Payload, Port, PortGroup, PortId, WaitOpti
 import { checkWord } from "./support/arguments.ts";
 import { NO_BYTES } from "./support/bytes.ts";
 import type { Core } from "./core.ts";
+import { INNER, type InnerCalls } from "./inner.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import { NameSpace } from "./rpc/name_protocol.ts";
 import type { Parts } from "./parts.ts";
@@ -22,6 +23,7 @@ export interface MulticastServer extends Server {
 export class KernelHandle implements Kernel {
   readonly nodeId: number;
   readonly nodeCount: number;
+  readonly [INNER]: InnerCalls;
   readonly #parts: Parts;
   readonly #core: Core;
   readonly #sender: Sender;
@@ -36,6 +38,13 @@ export class KernelHandle implements Kernel {
     this.#sender = parts.sender;
     this.#lifecycle = lifecycle;
     this.#multicast = multicast;
+    const { ccp } = parts.core.hal;
+    this[INNER] = {
+      host: ccp.host ?? ccp.nodeId,
+      isOpenMachine: ccp.member !== undefined,
+      nodeOf: (port) => parts.core.ids.nodeOf(port),
+      whenGone: (node, signal) => lifecycle.whenGone(node, signal),
+    };
   }
 
   createPort(): Port {
@@ -64,6 +73,10 @@ export class KernelHandle implements Kernel {
 
   asyncSend(to: PortId, data: Payload, options?: WaitOptions): Promise<void> {
     return this.#sender.post("asyncSend", Role.LastingSend, to, Kind.Async, 0, data, options);
+  }
+
+  async asyncSendBatch(to: PortId, messages: readonly Payload[], options?: WaitOptions): Promise<void> {
+    await Promise.all(messages.map((data) => this.asyncSend(to, data, options)));
   }
 
   syncSend(to: PortId, data: Payload, options?: WaitOptions): Promise<void> {

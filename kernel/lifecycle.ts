@@ -79,6 +79,22 @@ export class Lifecycle implements Server {
     });
   }
 
+  async whenGone(node: number, signal: AbortSignal): Promise<"left" | "failed"> {
+    const { rpc, peers, core } = this.#parts;
+    const numbers = [Milestone.Closed];
+    const procedure = {
+      description: `hear from node ${node}`,
+      role: Role.System,
+      node,
+      service: Service.Life,
+      numbers,
+    };
+    const hasClosed = await rpc.attempt(procedure, { signal });
+    signal.throwIfAborted();
+    core.checkOpen("watch a node", Role.Request);
+    return hasClosed || peers.get(node).departure?.orderly ? "left" : "failed";
+  }
+
   serve(request: Request): boolean {
     const [milestone] = request.numbers;
     if (!(milestone >= Milestone.Alive && milestone <= Milestone.AllClosed)) return false;

@@ -66,6 +66,11 @@ export class PortHandle implements Port {
     }
   }
 
+  async receiveBatch(handle: (message: Message) => void, options?: WaitOptions): Promise<number> {
+    handle(await this.blockReceive(options));
+    return 1;
+  }
+
   poll(): number {
     return this.#services.receives.poll(this.#mailbox);
   }
@@ -135,6 +140,11 @@ export class PortGroupHandle implements PortGroup {
     } catch (error) {
       return this.#services.core.pacer.rejected(error);
     }
+  }
+
+  async receiveBatch(handle: (message: Message) => void, options?: WaitOptions): Promise<number> {
+    handle(await this.blockReceive(options));
+    return 1;
   }
 
   poll(): number {

@@ -1,6 +1,6 @@
 // Section 7.4, block receive: takes a queued message or posts a receive, and acknowledges synchronous messages.
 import type { Message, ReceiveOptions } from "../api.ts";
-import { checkOptions, show } from "../support/arguments.ts";
+import { checkOptions, viewBytes } from "../support/arguments.ts";
 import type { Core } from "../core.ts";
 import type { Lender } from "../packets/credit.ts";
 import { ParasError } from "../errors.ts";
@@ -27,7 +27,7 @@ export class Receive implements Waiter {
 
   constructor(core: Core, station: Station, role: Role, options: ReceiveOptions | undefined) {
     this.station = station;
-    this.into = options?.into;
+    this.into = options?.into && viewBytes("blockReceive", options.into);
     this.wait = core.waits.begin(this, role, options);
   }
 
@@ -178,8 +178,7 @@ export class Receives {
 function checkReceiveOptions(options: ReceiveOptions): Uint8Array | undefined {
   checkOptions("blockReceive", options);
   const into = options.into;
-  if (into === undefined || into instanceof Uint8Array) return into;
-  throw new TypeError(`Cannot blockReceive: into must be a Uint8Array, not ${show(into)}`);
+  return into === undefined ? into : viewBytes("blockReceive", into, "into to be a typed array or DataView");
 }
 
 function tooSmall(station: Station, length: number, into: Uint8Array): ParasError {

@@ -67,7 +67,7 @@ export class Names {
     const timeout = asksOnce ? LOCATE_TIMEOUT_MS : options?.timeout ?? LOCATE_TIMEOUT_MS;
     const request = procedure(description, Role.Request, [NameOperation.Locate, space, asksOnce ? 0 : 1], name);
     try {
-      const port = await this.#ask(request, { timeout, signal: options?.signal });
+      const port = await this.#ask(request, { ...options, timeout });
       this.#label(port, name);
       return port;
     } catch (error) {

@@ -14,7 +14,7 @@ export interface Tracer {
   sent(kind: TrafficKind, toNode: number, port: PortId, token: number, length: number, purpose?: string): void;
   arrived(kind: TrafficKind, fromNode: number, port: PortId, token: number, length: number): void;
   /** A call has to wait, such as `syncSend to "jobs" on node 2`. Returns a handle for `waitEnded`. Waits may overlap. */
-  waitBegan(description: string): number;
+  waitBegan(description: string, isHidden: boolean): number;
   /** The outcome is "done", "aborted" or an error code. */
   waitEnded(handle: number, outcome: string): void;
   interrupted(): void;

@@ -1,4 +1,5 @@
 import type { Timer } from "../../hal/mod.ts";
+import type { InnerOptions } from "../inner.ts";
 
 /** Decides which limit a wait counts against, and what `close` does with it. */
 export const enum Role {
@@ -17,6 +18,8 @@ export const enum Role {
 export interface Waiter {
   /** As in `syncSend to "jobs" on node 2`. */
   describe(): string;
+  /** The node that can end the wait, if there is only one. */
+  readonly peer?: { readonly id: number };
   /** Undoes the operation, which has just left its list. A send says whether it can no longer arrive. */
   withdraw(): boolean | undefined;
   /** Asked when the timeout runs out. True starts the timeout again. */
@@ -48,10 +51,24 @@ export class Wait<T, W extends Waiter = Waiter> {
   signal: AbortSignal | undefined = undefined;
   sinceMs: number | undefined = undefined;
   traceHandle = 0;
+  purpose: InnerOptions["purpose"] = undefined;
 
   constructor(waiter: W, role: Role) {
     this.waiter = waiter;
     this.role = role;
+  }
+
+  get isHidden(): boolean {
+    return typeof this.purpose === "string";
+  }
+
+  describe(): string {
+    return typeof this.purpose === "object" ? this.purpose.describe() : this.waiter.describe();
+  }
+
+  awaitedNodes(): readonly number[] {
+    const named = typeof this.purpose === "object" ? this.purpose.awaitedNodes?.() : undefined;
+    return named ?? (this.waiter.peer === undefined ? [] : [this.waiter.peer.id]);
   }
 }
 

@@ -1,6 +1,7 @@
 // Every call that waits is registered here, so that every wait can be ended and explained.
 import type { Clock } from "../../hal/mod.ts";
 import type { WaitOptions } from "../api.ts";
+import type { InnerOptions, WaitReport } from "../inner.ts";
 import { type ErrorCode, ParasError } from "../errors.ts";
 import { WAITING_REQUESTS_MAX, WAITING_SENDS_MAX } from "../limits.ts";
 import type { Pacer } from "../threads/pacer.ts";
@@ -11,11 +12,6 @@ import { Role, Wait, type Waiter, type WaitList } from "./wait.ts";
 export interface Poller {
   wake(): void;
   look(): void;
-}
-
-export interface WaitReport {
-  readonly description: string;
-  readonly waitedMs: number;
 }
 
 interface Subscription {
@@ -65,11 +61,12 @@ export class Waits {
     this.#newest = wait;
     this.#countByRole[role]++;
     if (options !== undefined) {
+      wait.purpose = (options as InnerOptions).purpose;
       if (options.timeout !== undefined) this.#startTimer(wait, options.timeout);
       if (options.signal !== undefined) this.#subscribe(wait, options.signal);
     }
     if (this.#tracer !== undefined && role !== Role.System) {
-      wait.traceHandle = this.#tracer.waitBegan(waiter.describe());
+      wait.traceHandle = this.#tracer.waitBegan(wait.describe(), wait.isHidden);
     }
     this.#poller.wake();
     return wait;
@@ -88,7 +85,7 @@ export class Waits {
     this.#reject(wait, code, (withdrawn) => {
       const details = { length, withdrawn: code === "timeout" ? withdrawn : undefined };
       if (details.withdrawn !== undefined) reason += withdrawn ? "; it will not be delivered" : "; it may still arrive";
-      return new ParasError(code, `Cannot ${wait.waiter.describe()}: ${reason}`, details);
+      return new ParasError(code, `Cannot ${wait.describe()}: ${reason}`, details);
     });
   }
 
@@ -99,7 +96,7 @@ export class Waits {
 
   /** For a caller that transferred or shrank a buffer while the kernel was using it. */
   failDetached(wait: Wait<unknown>): void {
-    const problem = `Cannot ${wait.waiter.describe()}: its buffer was transferred or resized before the call settled`;
+    const problem = `Cannot ${wait.describe()}: its buffer was transferred or resized before the call settled`;
     this.#reject(wait, "aborted", () => new TypeError(problem));
   }
 
@@ -134,7 +131,12 @@ export class Waits {
     const nowMs = this.#clock.nowMs();
     return this.#all()
       .filter((wait) => wait.role !== Role.System)
-      .map((wait) => ({ description: wait.waiter.describe(), waitedMs: nowMs - wait.sinceMs! }));
+      .map((wait) => ({
+        description: wait.describe(),
+        waitedMs: nowMs - wait.sinceMs!,
+        awaitedNodes: wait.awaitedNodes(),
+        isHidden: wait.isHidden,
+      }));
   }
 
   #all(): Wait<unknown>[] {

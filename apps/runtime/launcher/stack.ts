@@ -2,8 +2,7 @@ import { IS_BUNDLED, PROGRAM_FOLDER, ROOT } from "./layout.ts";
 
 const FRAME = /^\s+at /;
 const RUNTIME_FRAME = /[ (](ext|node):|\(index \d+\)/;
-const OWN_SOURCE =
-  /^(hal|ccp|kernel|nameserver|multicast|apps\/(launcher|cli|cluster|services))\/(?!.*(testing\/|_test\.ts))/;
+const OWN_SOURCE = /^(hal|ccp|kernel|nameserver|multicast|apps\/(runtime|cli))\/(?!.*(testing\/|_test\.ts))/;
 /** Deno writes URLs in stacks both ways. */
 const ROOTS = [ROOT.href, decodeURIComponent(ROOT.href)];
 

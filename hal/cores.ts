@@ -1,0 +1,7 @@
+/** What a node knows of the processor cores that it runs on. The kernel's waiting policy goes by it. */
+export interface Cores {
+  /** Whether this host's nodes outnumber the cores that they may use. It can change as nodes come and go. */
+  readonly areShared: boolean;
+  /** Lets another thread have this core, if one is ready to run. Absent where the OS cannot be asked. */
+  readonly yieldCore?: () => void;
+}
