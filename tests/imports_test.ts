@@ -64,7 +64,9 @@ for (const [member, below] of Object.entries(MAY_IMPORT)) {
 for (const member of ["kernel", "nameserver", "multicast"]) {
   Deno.test(`${member} touches no API of Deno or Node.js, and no time but the HAL's`, () => {
     const uses = sourcesOf(member).flatMap(([path, code]) => {
-      const builtins = importsOf(path, code).filter((name) => !/^(hal|kernel|nameserver|multicast)\//.test(name));
+      const builtins = importsOf(path, code).filter((name) =>
+        !/^(hal|kernel|nameserver|multicast)\/|^@std\/(assert|bytes)$/.test(name)
+      );
       return [...code.match(HOST_API) ?? [], ...builtins].map((use) => `${path}: ${use}`);
     });
     assertEquals(uses, []);

@@ -4,14 +4,14 @@ import { parseArgs } from "@std/cli";
 const words = (line: string) => line.split(" ");
 
 Deno.test("unknown flags are accepted, and digits become numbers", () => {
-  assertEquals(parseArgs(words("--a 1 --b=x -c 0x10 -de -f4 7 --g")), {
+  assertEquals<unknown>(parseArgs(words("--a 1 --b=x -c 0x10 -de -f4 7 --g")), {
     _: [7],
     ...{ a: 1, b: "x", c: 16, d: true, e: true, f: 4, g: true },
   });
 });
 
 Deno.test("strings stay text, and one without a value is empty", () => {
-  assertEquals(parseArgs(words("--a 007 08 --b --c=1=2"), { string: ["_", "a", "b", "c"] }), {
+  assertEquals<unknown>(parseArgs(words("--a 007 08 --b --c=1=2"), { string: ["_", "a", "b", "c"] }), {
     _: ["08"],
     ...{ a: "007", b: "", c: "1=2" },
   });
