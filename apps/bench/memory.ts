@@ -1,4 +1,5 @@
 // What a node weighs beside a bare worker or process, and whether it grows.
+import { ownModuleUrl } from "../runtime/launcher/layout.ts";
 import { launch, type Link } from "../runtime/launcher/mod.ts";
 import { outputOf } from "./command.ts";
 import { footprint } from "./footprint.ts";
@@ -31,7 +32,12 @@ const GROWTH: Heading = {
 };
 
 function host(args: string[], signal: AbortSignal): Promise<number[][]> {
-  return launch<number[]>("paras:bench/host", { link: "udp", nodes: 1, args: [String(NODES), ...args], signal });
+  return launch<number[]>(ownModuleUrl("apps/bench/paras/host"), {
+    link: "udp",
+    nodes: 1,
+    args: [String(NODES), ...args],
+    signal,
+  });
 }
 
 const HOSTED_RING: System = { name: "ring", start: (_, rendezvous, signal) => host(rendezvous, signal) };

@@ -1,4 +1,5 @@
 // What every part of one run shares.
+import { ownModuleUrl } from "../runtime/launcher/layout.ts";
 import { launch, type LaunchOptions, type Link } from "../runtime/launcher/mod.ts";
 import type { System } from "./team.ts";
 
@@ -19,6 +20,7 @@ export interface Session {
 export function paras(link: Link, options?: LaunchOptions): System {
   return {
     name: link,
-    start: (nodes, args, signal) => launch("paras:bench", { ...options, link, nodes, args, signal }),
+    start: (nodes, args, signal) =>
+      launch(ownModuleUrl("apps/bench/paras/program"), { ...options, link, nodes, args, signal }),
   };
 }

@@ -1,8 +1,10 @@
 // Reads the command line, and does what it asks. Each function resolves with the exit code.
 import metadata from "../../package.json" with { type: "json" };
 import { DEMOS } from "../demos/mod.ts";
+import { ownModuleUrl } from "../runtime/launcher/layout.ts";
 import { programUrl } from "../runtime/launcher/program_url.ts";
 import { UsageError } from "../runtime/usage_error.ts";
+import { demoModule } from "./builtins.ts";
 import { type Command, ExitCode } from "./command.ts";
 import { execute } from "./execute.ts";
 import { advice, COMMON_FLAGS, COMPILE_FLAGS, compileOptions, MACHINE_FLAGS, NODE_FLAGS, parseFlags } from "./flags.ts";
@@ -58,7 +60,7 @@ async function demo(args: string[]): Promise<number> {
   if (!DEMOS.has(name)) {
     throw new UsageError(`Unknown demo ${JSON.stringify(name)}: expected one of ${[...DEMOS.keys()].join(", ")}`);
   }
-  return await checkAndExecute(parseCommand(roleOf(values), `paras:demo/${name}`, demoArgs, values));
+  return await checkAndExecute(parseCommand(roleOf(values), ownModuleUrl(demoModule(name)).href, demoArgs, values));
 }
 
 async function checkAndExecute(command: Command, config?: string): Promise<number> {

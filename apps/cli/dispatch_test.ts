@@ -25,6 +25,7 @@ const BAD_INPUT = {
   "run --faults loss=0.1 P": "--faults works only with --link udp",
   "run --link udp --faults los=0.1 P": '"los=0.1"',
   "run --pool-packets 1 P": "The pool takes from",
+  "run --wait spin P": "expected auto, busy or quiet",
   "run --trace out.txt P": ".json or .html",
   "node --link ring P": "Unknown flag --link",
   "demo tuor": 'Unknown demo "tuor": expected one of tour',

@@ -1,4 +1,5 @@
 import { configOf, denoArguments, OWN_CONFIG } from "../runtime/launcher/deno_command.ts";
+import { ROOT } from "../runtime/launcher/layout.ts";
 import { permissionFlags } from "../runtime/launcher/permissions.ts";
 import { type Command, COMMAND_FLAG } from "./command.ts";
 import { handOver, handOverArguments } from "./hand_over.ts";
@@ -8,7 +9,9 @@ export async function execute(command: Command, ownConfig: string = OWN_CONFIG):
   const { role, link, program } = command;
   // Threads share the settings of their process, so only a new one can take up the program's.
   const runsHere = role === "node" || (link !== "shm" && link !== "udp");
-  const config = runsHere && program.startsWith("file:") ? configOf(program) : ownConfig;
+  const config = runsHere && program.startsWith("file:") && !program.startsWith(ROOT.href)
+    ? configOf(program)
+    : ownConfig;
   if (config !== ownConfig) {
     const args = [...denoArguments("command", config, permissionFlags(program)), ...handOverArguments(config)];
     return await handOver(Deno.execPath(), [...args, COMMAND_FLAG, JSON.stringify(command)]);

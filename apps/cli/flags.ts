@@ -13,6 +13,7 @@ export const COMMON_FLAGS = {
   "timeout": ["SECONDS", "After this long, print what each node waits for, and stop"],
   "stats": ["", "Print each node's counters at the end"],
   "trace": ["FILE", "Write a trace: FILE.json for Perfetto, FILE.html for a browser"],
+  "wait": ["POLICY", "busy keeps a core while a call waits, quiet saves CPU (default auto)"],
   "pool-packets": ["N", "The size of each node's packet pool"],
   "faults": ["LIST", "udp: inject faults, as in loss=0.1,dup=0.05,reorder=0.1,delay=5"],
   "seed": ["N", "udp: choose which datagrams the faults hit"],

@@ -29,6 +29,7 @@ export function parseCommand(role: Command["role"], program: string, args: strin
     stats: values.has("stats"),
     trace: values.get("trace"),
     poolPackets: integer(values, "pool-packets"),
+    wait: values.get("wait") as Command["wait"],
     faults: values.get("faults"),
     seed: integer(values, "seed"),
     silenceMs: duration(values, "silence"),

@@ -16,7 +16,7 @@ import { setBackstops, whenStopped } from "./stopping.ts";
 
 /** Resolves with the exit code. */
 export async function runNode(command: Command): Promise<number> {
-  const { program, args = [], poolPackets, stats } = command;
+  const { program, args = [], poolPackets, wait, stats } = command;
   // Before the wait for the other nodes, which may be long.
   await loadProgram(program).catch((error) => {
     throw error instanceof UsageError
@@ -32,7 +32,8 @@ export async function runNode(command: Command): Promise<number> {
   const ended = Promise.withResolvers<undefined>();
   let failureCode: number | undefined;
   const wants = { wantsResult: false, wantsStats: stats, wantsTrace: trace !== undefined };
-  const run = new NodeRun(nodeId, { program, args, nodeCount, poolPackets, keepGoing: true, ...wants }, (report) => {
+  const job = { program, args, nodeCount, poolPackets, wait, keepGoing: true, ...wants };
+  const run = new NodeRun(nodeId, job, (report) => {
     if (report.kind === "failed") {
       failureCode = printError(new NodeError(nodeId, report.failure));
     } else if (report.kind === "snapshot") node.snapshot = report.snapshot;

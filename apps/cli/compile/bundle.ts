@@ -3,8 +3,9 @@ import { cp } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { configFlags, configOf, OWN_CONFIG } from "../../runtime/launcher/deno_command.ts";
-import { ENTRIES, entryUrl, IS_BUNDLED, ROOT } from "../../runtime/launcher/layout.ts";
+import { ENTRIES, IS_BUNDLED, ownModuleUrl, ROOT } from "../../runtime/launcher/layout.ts";
 import { cannotRun, HOW_TO_EXPORT } from "../../runtime/launcher/program.ts";
+import { BUILTIN_MODULES } from "../builtins.ts";
 import { runTool } from "./tool.ts";
 
 const INLINE_MAP = /(?<=\n\/\/# sourceMappingURL=data:application\/json;base64,)\S+(?=\s*$)/;
@@ -17,7 +18,7 @@ const DEFAULT_EXPORT = /^ *\S+ as default,?$|^export default /m;
  */
 export async function bundleKernel(folder: string): Promise<void> {
   if (IS_BUNDLED) return await cp(ROOT, folder, { recursive: true, filter: (path) => !path.endsWith(".d.ts") });
-  const entries = Object.keys(ENTRIES).map((entry) => fileURLToPath(entryUrl(entry as keyof typeof ENTRIES)));
+  const entries = [...Object.values(ENTRIES), ...BUILTIN_MODULES].map((path) => fileURLToPath(ownModuleUrl(path)));
   // The bundle names its sources from the working directory.
   await bundle(
     "the kernel",

@@ -2,6 +2,7 @@ import { basename, dirname, extname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { ENTRIES, PROGRAM_FOLDER } from "../../runtime/launcher/layout.ts";
 import { UsageError } from "../../runtime/usage_error.ts";
+import { BUILTIN_MODULES } from "../builtins.ts";
 import { bundleKernel, bundleProgram } from "./bundle.ts";
 import { writeSelfExtracting } from "./self_extracting.ts";
 import { runTool } from "./tool.ts";
@@ -75,7 +76,8 @@ async function assemble(folder: string, program: string | undefined, name: strin
 
 async function denoCompile(output: string, folder: string, hasProgram: boolean, target?: string): Promise<void> {
   // No import leads to these.
-  const included = [`${ENTRIES.host}.js`, ...hasProgram ? [PROGRAM] : []].flatMap((path) => ["--include", path]);
+  const programs = hasProgram ? [PROGRAM] : BUILTIN_MODULES.map((path) => `${path}.js`);
+  const included = [`${ENTRIES.host}.js`, ...programs].flatMap((path) => ["--include", path]);
   const args = [
     "compile",
     "--quiet",

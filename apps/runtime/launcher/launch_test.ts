@@ -82,6 +82,7 @@ Deno.test("bad options are refused before anything starts", async () => {
     [{ signal: true }, TypeError, "AbortSignal"],
     [{ faults: "loss=0.1" }, RangeError, "only udp"],
     [{ faults: "loss=2", link: "udp" }, RangeError, "loss=2"],
+    [{ wait: "spin" }, RangeError, "expected auto, busy or quiet"],
     [{ seed: 0.5 }, RangeError, "seed"],
     [{ poolPackets: 1 }, RangeError, "pool"],
     [{ signal: AbortSignal.abort(new SyntaxError("early")) }, SyntaxError, "early"],

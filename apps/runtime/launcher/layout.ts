@@ -15,7 +15,12 @@ export const ENTRIES = {
 } as const;
 
 export function entryUrl(entry: keyof typeof ENTRIES): URL {
-  return new URL(ENTRIES[entry] + (IS_BUNDLED ? ".js" : ".ts"), ROOT);
+  return ownModuleUrl(ENTRIES[entry]);
+}
+
+/** `path` counts from ROOT and has no extension. A bundle has the module only if it was one of its entries. */
+export function ownModuleUrl(path: string): URL {
+  return new URL(path + (IS_BUNDLED ? ".js" : ".ts"), ROOT);
 }
 
 /** Where an executable keeps the bundle of the user's program, under ROOT. */

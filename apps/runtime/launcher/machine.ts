@@ -48,9 +48,9 @@ export class Machine {
     } catch (error) {
       throw error instanceof RangeError ? error : new ParasError("boot-failed", (error as Error).message);
     }
-    const { nodes: nodeCount, args, keepGoing, poolPackets } = settings;
+    const { nodes: nodeCount, args, keepGoing, poolPackets, wait } = settings;
     const { onSurvived, ...wants } = interests;
-    return new Machine({ program, args, nodeCount, keepGoing, poolPackets, ...wants }, fabric, onSurvived);
+    return new Machine({ program, args, nodeCount, keepGoing, poolPackets, wait, ...wants }, fabric, onSurvived);
   }
 
   private constructor(job: Job, fabric: Fabric, onSurvived: Interests["onSurvived"]) {

@@ -2,7 +2,7 @@
 import type { Hal } from "../../../hal/mod.ts";
 import type { Node } from "../../../kernel/mod.ts";
 import { startNode } from "../node.ts";
-import type { TraceRecorder } from "../../cli/trace/mod.ts";
+import type { TraceRecorder } from "../tracing/recorder.ts";
 import { bootFailureOf, deathOf, type Failure, failureOf } from "./failure.ts";
 import { loadProgram, type Program } from "./program.ts";
 import type { Job, Report, Snapshot } from "./protocol.ts";
@@ -101,14 +101,14 @@ export class NodeRun {
   }
 
   async #boot(openHal: () => Hal | Promise<Hal>): Promise<Node | undefined> {
-    const { wantsTrace, poolPackets } = this.#job;
+    const { wantsTrace, poolPackets, wait } = this.#job;
     try {
       const hal = await openHal();
       if (wantsTrace) {
         const { TraceRecorder } = await import("../tracing/recorder.ts");
         this.#recorder = new TraceRecorder(this.nodeId, hal.ccp.nodeCount);
       }
-      return startNode(hal, { poolPackets, tracer: this.#recorder });
+      return startNode(hal, { poolPackets, wait, tracer: this.#recorder });
     } catch (error) {
       return void this.fail(bootFailureOf(this.nodeId, error));
     }

@@ -1,5 +1,5 @@
 import { RING_NODES_MAX } from "../../../ccp/mod.ts";
-import { checkPoolPackets, NODES_MAX } from "../../../kernel/mod.ts";
+import { checkPoolPackets, checkWaitPolicy, NODES_MAX, type WaitPolicy } from "../../../kernel/mod.ts";
 
 /** Nodes in one thread, in worker threads, in processes that share memory, or in processes that share a network. */
 export type Link = "loopback" | "ring" | "shm" | "udp";
@@ -17,6 +17,8 @@ export interface LaunchOptions {
   keepGoing?: boolean;
   /** The size of each node's packet pool. */
   poolPackets?: number;
+  /** How a node waits: "busy" keeps its core, and "quiet" saves CPU at some cost in latency. Default: "auto". */
+  wait?: WaitPolicy;
   /** On udp: faults to inject beneath the protocol, as in "loss=0.1,dup=0.05,reorder=0.1,delay=5". */
   faults?: string;
   /** Chooses which datagrams the faults hit. */
@@ -63,6 +65,7 @@ export function settle(options: LaunchOptions): Settings {
     throw new RangeError(`Cannot launch: the seed must be an integer, not ${show(seed)}`);
   }
   checkPoolPackets(options.poolPackets);
+  checkWaitPolicy(options.wait);
   return { ...options, nodes, link, args, keepGoing };
 }
 

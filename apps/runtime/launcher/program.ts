@@ -6,7 +6,6 @@ import { entryUrl } from "./layout.ts";
 /** A program module's default export. It runs once on every node, and the kernel closes when it settles. */
 export type Program<T = unknown> = (kernel: Kernel, args: string[]) => T | Promise<T>;
 
-const BUILTIN_SCHEME = "paras:";
 export const HOW_TO_EXPORT = 'write "export default async function (kernel, args) { ... }"';
 
 export function cannotRun(program: string, cause: string, verb = "run"): UsageError {
@@ -15,7 +14,7 @@ export function cannotRun(program: string, cause: string, verb = "run"): UsageEr
 
 export async function loadProgram(url: string): Promise<Program> {
   const name = url.startsWith("file:") ? decodeURIComponent(new URL(url).pathname) : url.slice(0, 80);
-  const { default: program } = await (url.startsWith(BUILTIN_SCHEME) ? loadBuiltin(url) : import(url)).catch(
+  const { default: program } = await import(url).catch(
     async (error) => {
       // Deno gives this code to a syntax error too. The message says where, and the stack is empty.
       throw error?.code === "ERR_MODULE_NOT_FOUND" ? cannotRun(name, await explainImport(error.message)) : error;
@@ -33,10 +32,4 @@ async function explainImport(message: string): Promise<string> {
   }
   // Deno colours the message even for a file or a pipe. Imported here, so that a node that starts well does not pay.
   return (await import("node:util")).stripVTControlCharacters(message).trim();
-}
-
-async function loadBuiltin(key: string): Promise<{ default?: unknown }> {
-  const load = (await import("./builtins.ts")).BUILTINS.get(key);
-  if (load === undefined) throw cannotRun(key, "no such program is built in");
-  return await load();
 }

@@ -2,7 +2,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { ParasError } from "../../../kernel/mod.ts";
 import { cannotRun } from "./program.ts";
 
-const URL_SCHEME = /^(file|https?|data|jsr|npm|paras):/;
+const URL_SCHEME = /^(file|https?|data|jsr|npm):/;
 
 /** The URL of a program. A path counts from the working directory, and a file must be there. `verb` is for errors. */
 export function programUrl(program: string | URL, verb = "run"): string {

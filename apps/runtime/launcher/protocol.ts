@@ -1,7 +1,7 @@
 // What the launcher and a host tell each other. A host is a thread or a process: it runs one node, or all on loopback.
 import type { Faults, ShmAddress } from "../../../ccp/mod.ts";
-import type { WaitReport } from "../../../kernel/mod.ts";
-import type { NodeTrace } from "../../cli/trace/mod.ts";
+import type { WaitPolicy, WaitReport } from "../../../kernel/mod.ts";
+import type { NodeTrace } from "../tracing/recorder.ts";
 import type { Failure } from "./failure.ts";
 
 /** The first argument of a process that the launcher starts. The second is the launcher's process id. */
@@ -26,11 +26,12 @@ export type Wiring =
 
 /** What every node of a machine is asked to do. */
 export interface Job {
-  /** A URL, or a key of BUILTINS. */
+  /** A URL. */
   readonly program: string;
   readonly args: readonly string[];
   readonly nodeCount: number;
   readonly poolPackets?: number;
+  readonly wait?: WaitPolicy;
   readonly keepGoing: boolean;
   readonly wantsResult: boolean;
   readonly wantsStats: boolean;
