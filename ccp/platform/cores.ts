@@ -1,5 +1,8 @@
-import { availableParallelism } from "node:os";
 import type { Cores } from "../../hal/mod.ts";
+import { cpuQuota } from "./cpu_quota.ts";
+import { tryOpenLibc } from "./ffi.ts";
+import { isPinnedApart } from "./pinning.ts";
+import { systemFiles } from "./system_files.ts";
 
 export interface Neighbourhood {
   /** How many of the machine's nodes run on this host now, this one included. It is asked often. */
@@ -8,11 +11,31 @@ export interface Neighbourhood {
   readonly isRank?: boolean;
 }
 
-export function hostCores({ nodesOnHost }: Neighbourhood): Cores {
-  const count = availableParallelism();
+const SCHEDULER = { sched_yield: { parameters: [], result: "void" } } as const;
+
+let quota: number | undefined;
+
+function quotaCores(): number {
+  return quota ??= cpuQuota(systemFiles);
+}
+
+/** How many threads this process can keep running, by its affinity and its quota. At least 1. */
+export function coreCount(): number {
+  return Math.max(1, Math.min(navigator.hardwareConcurrency, Math.floor(quotaCores())));
+}
+
+export function hostCores({ nodesOnHost, isRank = false }: Neighbourhood): Cores {
+  let judgedCount = 1;
+  let areShared = false;
+  const areTooFewFor = (nodeCount: number): boolean =>
+    nodeCount > coreCount() && !(isRank && nodeCount <= quotaCores() && isPinnedApart(systemFiles, nodeCount));
   return {
+    // Not judged before it is asked, by when the other ranks have started.
     get areShared(): boolean {
-      return nodesOnHost() > count;
+      const nodeCount = nodesOnHost();
+      if (nodeCount !== judgedCount) areShared = areTooFewFor(judgedCount = nodeCount);
+      return areShared;
     },
+    yieldCore: tryOpenLibc(SCHEDULER)?.sched_yield,
   };
 }
