@@ -1,8 +1,9 @@
-// The members of the workspace import only downwards, and the lower ones know nothing of their host.
+// The members of the workspace import only downwards and never in a circle, and only ccp/platform knows the host.
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { assertEquals, assertGreater } from "@std/assert";
+import { ENTRIES } from "../apps/runtime/launcher/layout.ts";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const MAY_IMPORT: Record<string, string[]> = {
@@ -72,3 +73,28 @@ for (const member of ["kernel", "nameserver", "multicast"]) {
     assertEquals(uses, []);
   });
 }
+
+const SOURCES = new Map<string, string>([
+  ["mod.ts", readFileSync(join(ROOT, "mod.ts"), "utf8")],
+  ...[...Object.keys(MAY_IMPORT), "tools", "tests"].flatMap(sourcesOf),
+]);
+
+/** Those of our own modules, whether of values or of types, at once or on demand. */
+function ownImportsOf(path: string): string[] {
+  const names = importsOf(path, SOURCES.get(path)!).map((name) => name === "paras" ? "mod.ts" : name);
+  return names.filter((name) => SOURCES.has(name));
+}
+
+function reachedFrom(paths: string[]): Set<string> {
+  const reached = new Set(paths);
+  for (const path of reached) ownImportsOf(path).forEach((name) => reached.add(name));
+  return reached;
+}
+
+/** What a user's program loads, and what a node's thread or process does. */
+const LIBRARY = reachedFrom([ENTRIES.library, ENTRIES.host].map((entry) => `${entry}.ts`));
+
+Deno.test("the library, its launcher included, imports neither the benchmark nor the command nor a demo", () => {
+  assertGreater(LIBRARY.size, 100);
+  assertEquals([...LIBRARY].filter((path) => /^(apps\/(?!runtime\/|mod\.ts)|tests\/)/.test(path)), []);
+});
