@@ -15,7 +15,7 @@ import {
   PACKETS_ONLY,
   type Transmitter,
 } from "../hal/mod.ts";
-import { FAILED, LEFT } from "./departures.ts";
+import { ABSENT, FAILED, LEFT, NOWHERE } from "./departures.ts";
 import { hostClock } from "./platform/clock.ts";
 
 /** One node's Tx buffer, which is another's Rx buffer. */
@@ -38,12 +38,16 @@ class Channel implements Transmitter {
     if (this.#queued++ === 0) this.to.post(this.#deliver);
   }
 
+  freePackets(): number {
+    return BUFFER_PACKETS - this.#queued;
+  }
+
   readonly #deliver = (listener: CcpListener): void => {
     for (; this.#queued > 0; this.#queued--, this.#head = (this.#head + 1) % BUFFER_PACKETS) {
       const offset = this.#head * PACKET_BYTES;
-      listener.packet(this.from.nodeId, this.memory, offset, this.memory.words[(offset + LENGTH_OFFSET) >> 2]);
+      listener.packet(this.from.number, this.memory, offset, this.memory.words[(offset + LENGTH_OFFSET) >> 2]);
     }
-    if (this.#wasFull) this.from.post((sender) => sender.room(this.to.nodeId));
+    if (this.#wasFull) this.from.post((sender) => sender.room(this.to.number));
     this.#wasFull = false;
   };
 }
@@ -51,23 +55,40 @@ class Channel implements Transmitter {
 class LoopbackNode implements Ccp, Interrupts {
   readonly pollable = false;
   readonly byMicrotask = true;
+  readonly host = 0;
+  readonly nodeId: number;
+  readonly nodeCount: number;
+  readonly member: number | undefined;
+  /** The latest holder of each place. */
+  readonly #machine: readonly (LoopbackNode | undefined)[];
   readonly #channels = new Map<number, Channel>();
   /** What the listener has yet to hear, in order. */
   #fifo: ((listener: CcpListener) => void)[] = [];
   #handler: (() => void) | undefined = undefined;
   /** The nodes that have a channel to this one or from it. Only they hear of its end. */
   readonly #acquaintances = new Set<LoopbackNode>();
+  /** For each place, the latest holder whose end this node has been told of. */
+  readonly #lastDown = new Map<number, number>();
   #departure: Departure | undefined = undefined;
 
-  constructor(readonly nodeId: number, readonly nodeCount: number, readonly machine: readonly LoopbackNode[]) {}
+  constructor(readonly number: number, machine: readonly (LoopbackNode | undefined)[], isOpen: boolean) {
+    this.nodeCount = machine.length;
+    this.nodeId = number % machine.length;
+    this.member = isOpen ? number : undefined;
+    this.#machine = machine;
+  }
 
   transmitter(peer: number): Transmitter {
+    const other = this.#machine[peer % this.nodeCount];
+    const departure = other?.number === peer ? other.#departure : ABSENT;
+    if (departure !== undefined) {
+      if (this.#lastDown.get(peer % this.nodeCount) !== peer) this.#hearOfEnd(peer, departure);
+      return NOWHERE;
+    }
     if (!this.#channels.has(peer)) {
-      const other = this.machine[peer];
-      this.#channels.set(peer, new Channel(this, other));
-      if (!other.#acquaintances.has(this) && other.#departure !== undefined) other.#tellOfEnd(this);
-      other.#acquaintances.add(this);
-      this.#acquaintances.add(other);
+      this.#channels.set(peer, new Channel(this, other!));
+      other!.#acquaintances.add(this);
+      this.#acquaintances.add(other!);
     }
     return this.#channels.get(peer)!;
   }
@@ -91,7 +112,13 @@ class LoopbackNode implements Ccp, Interrupts {
 
   close(orderly: boolean): Promise<void> {
     this.#departure = orderly ? LEFT : FAILED;
-    for (const node of this.#acquaintances) this.#tellOfEnd(node);
+    for (const node of this.#acquaintances) {
+      node.#acquaintances.delete(this);
+      node.#channels.delete(this.number);
+      node.#hearOfEnd(this.number, this.#departure);
+    }
+    this.#acquaintances.clear();
+    this.#channels.clear();
     return Promise.resolve();
   }
 
@@ -110,8 +137,10 @@ class LoopbackNode implements Ccp, Interrupts {
   /** Only this thread can send, so when it has nothing left to do, nothing can come. */
   keepAlive(): void {}
 
-  #tellOfEnd(node: LoopbackNode): void {
-    node.post((listener) => listener.down(this.nodeId, this.#departure!));
+  #hearOfEnd(peer: number, departure: Departure): void {
+    const place = peer % this.nodeCount;
+    this.#lastDown.set(place, Math.max(peer, this.#lastDown.get(place) ?? 0));
+    this.post((listener) => listener.down(peer, departure));
   }
 
   readonly #interrupt = (): void => {
@@ -121,8 +150,22 @@ class LoopbackNode implements Ccp, Interrupts {
   };
 }
 
+/** Returns the function that makes each member's HAL. */
+function seating(nodeCount: number, isOpen: boolean, clock: Clock): (member: number) => Hal {
+  const machine = new Array<LoopbackNode | undefined>(nodeCount).fill(undefined);
+  return (member) => {
+    const node = machine[member % nodeCount] = new LoopbackNode(member, machine, isOpen);
+    return { ccp: node, interrupts: node, dma: PACKETS_ONLY, clock };
+  };
+}
+
+/** Every node of a closed machine. */
 export function openLoopback(nodeCount: number, clock: Clock = hostClock): Hal[] {
-  const machine: LoopbackNode[] = [];
-  for (let nodeId = 0; nodeId < nodeCount; nodeId++) machine.push(new LoopbackNode(nodeId, nodeCount, machine));
-  return machine.map((node) => ({ ccp: node, interrupts: node, dma: PACKETS_ONLY, clock }));
+  const seat = seating(nodeCount, false, clock);
+  return Array.from({ length: nodeCount }, (_, nodeId) => seat(nodeId));
+}
+
+/** An open machine, as the function that admits a member. The last holder of its place must have closed. */
+export function startLoopback(capacity: number, clock: Clock = hostClock): (member: number) => Hal {
+  return seating(capacity, true, clock);
 }

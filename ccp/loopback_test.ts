@@ -1,4 +1,9 @@
-import { testConformance } from "../hal/conformance.ts";
-import { openLoopback } from "./loopback.ts";
+import { joiningMembers, testConformance, testOpenConformance } from "../hal/conformance.ts";
+import { openLoopback, startLoopback } from "./loopback.ts";
 
 testConformance("loopback", openLoopback);
+
+testOpenConformance("loopback", (capacity) => {
+  const admit = startLoopback(capacity), members = joiningMembers();
+  return { owner: admit(0), join: () => admit(members.next().value) };
+});

@@ -1,95 +1,13 @@
 // What every backend must do. A backend's test file calls `testConformance` with a way to open a machine.
 import { assert, assertEquals, assertGreater } from "@std/assert";
 import { deadline, delay } from "@std/async";
-import {
-  BUFFER_PACKETS,
-  type CcpListener,
-  CONTENT_BYTES_MAX,
-  CONTENT_OFFSET,
-  type Departure,
-  type Hal,
-  LENGTH_OFFSET,
-  NO_NEWS,
-  NO_ROOM,
-  NO_TICKET,
-  type PacketMemory,
-} from "./mod.ts";
+import { BUFFER_PACKETS, CONTENT_BYTES_MAX, type Hal, LENGTH_OFFSET, NO_NEWS, NO_TICKET } from "./mod.ts";
+import { content, PATIENCE_MS, Probe } from "./probe.ts";
+
+export { joiningMembers, type StartMachine, testOpenConformance } from "./open_conformance.ts";
 
 /** Opens every node of a new machine, in the calling thread. */
 export type OpenMachine = (nodeCount: number) => Hal[] | Promise<Hal[]>;
-
-const PATIENCE_MS = 20_000;
-
-function content(serial: number, length: number): Uint8Array {
-  return new Uint8Array(length).map((_, i) => serial * 31 + i);
-}
-
-/** Drives one HAL as a kernel does, on interrupts alone, and records what it hears. */
-class Probe implements CcpListener {
-  readonly packets: { from: number; content: Uint8Array }[] = [];
-  readonly downs: { peer: number; departure: Departure; afterPackets: number }[] = [];
-  rooms = 0;
-  interrupts = 0;
-  isClosed = false;
-  #onNews: (() => void)[] = [];
-
-  constructor(readonly hal: Hal) {}
-
-  packet(from: number, memory: PacketMemory, offset: number, length: number): void {
-    assertEquals(offset % 8, 0);
-    this.packets.push({ from, content: memory.bytes.slice(offset + CONTENT_OFFSET, offset + CONTENT_OFFSET + length) });
-  }
-
-  room(): void {
-    this.rooms++;
-  }
-
-  down(peer: number, departure: Departure): void {
-    this.downs.push({ peer, departure, afterPackets: this.packets.length });
-  }
-
-  listen(): void {
-    const { ccp, interrupts } = this.hal;
-    do {
-      interrupts.mask();
-      while (ccp.receive(this) > 0);
-      interrupts.unmask(() => {
-        this.interrupts++;
-        this.listen();
-      });
-    } while (ccp.receive(this) > 0);
-    interrupts.keepAlive(true);
-    for (const resolve of this.#onNews.splice(0)) resolve();
-  }
-
-  async until(condition: () => boolean): Promise<void> {
-    while (!condition()) await deadline(new Promise<void>((resolve) => this.#onNews.push(resolve)), PATIENCE_MS);
-  }
-
-  trySend(peer: number, bytes: Uint8Array): boolean {
-    const transmitter = this.hal.ccp.transmitter(peer);
-    const at = transmitter.claim();
-    if (at === NO_ROOM) return false;
-    assertEquals([at % 8, transmitter.claim()], [0, at]);
-    transmitter.memory.bytes.set(bytes, at + CONTENT_OFFSET);
-    transmitter.send(bytes.length);
-    return true;
-  }
-
-  /** Tries again only when told of room. */
-  async send(peer: number, bytes: Uint8Array): Promise<void> {
-    for (let rooms = this.rooms; !this.trySend(peer, bytes); rooms = this.rooms) {
-      await this.until(() => this.rooms > rooms);
-    }
-  }
-
-  async close(orderly: boolean): Promise<void> {
-    if (this.isClosed) return;
-    this.isClosed = true;
-    this.hal.interrupts.mask();
-    await this.hal.ccp.close(orderly);
-  }
-}
 
 const CLAIMS: Record<string, (a: Probe, b: Probe, c: Probe) => Promise<void> | void> = {
   "each node knows its number and the machine's size"(...probes) {
@@ -134,6 +52,31 @@ const CLAIMS: Record<string, (a: Probe, b: Probe, c: Probe) => Promise<void> | v
     await a.until(() => a.rooms > rooms);
     await b.until(() => b.packets.length === sent);
     assertEquals(b.packets.slice(1).map((p) => p.content[0]), b.packets.slice(1).map((_, i) => content(i + 1, 1)[0]));
+  },
+
+  async "a transmitter has at least the room that it says"(a, b) {
+    b.hal.interrupts.mask();
+    const transmitter = a.hal.ccp.transmitter(1);
+    for (let round = 0; round < 50; round++) {
+      a.trySend(1, content(0, round * 41));
+      const free = transmitter.freePackets?.() ?? 0;
+      for (let i = 0; i < free; i++) assert(a.trySend(1, new Uint8Array(CONTENT_BYTES_MAX)), `packet ${i} of ${free}`);
+      while (b.hal.ccp.receive(b) > 0);
+      await undefined;
+    }
+  },
+
+  async "a nap ends by its limit, and does not begin if something has come"(a, b) {
+    const { interrupts, clock } = b.hal;
+    interrupts.mask();
+    interrupts.nap?.(1);
+    await a.send(1, content(0, 8));
+    await delay(1);
+    const startMs = clock.nowMs();
+    interrupts.nap?.(PATIENCE_MS);
+    assertGreater(startMs + PATIENCE_MS, clock.nowMs() + 1);
+    b.listen();
+    await b.until(() => b.packets.length === 1);
   },
 
   async "a masked line raises no interrupt, and an unmasked one raises one and masks itself"(a, b) {
@@ -220,6 +163,22 @@ const CLAIMS: Record<string, (a: Probe, b: Probe, c: Probe) => Promise<void> | v
     assert(owner.dma.withdraw(second));
     assertEquals(reader.dma.pull(0, second, into.fill(0), 0, source.length), "withdrawn");
     assert(into.every((byte) => byte === 0));
+  },
+
+  "DMA copies a source of a few bytes, or of none"({ hal: owner }, { hal: reader }) {
+    for (const source of [content(1, 3), content(1, 0)]) {
+      const ticket = owner.dma.expose(source), into = new Uint8Array(source.length);
+      if (ticket === NO_TICKET || reader.dma.pull(0, ticket, into, 0, source.length) === "refused") continue;
+      assertEquals([into, owner.dma.withdraw(ticket)], [source, false]);
+    }
+  },
+
+  async "DMA copies nothing from a node that has failed"(a, b) {
+    const source = content(7, 100), into = new Uint8Array(source.length);
+    const ticket = a.hal.dma.expose(source);
+    if (ticket === NO_TICKET) return;
+    await a.close(false);
+    assertEquals([b.hal.dma.pull(0, ticket, into, 0, source.length), into], ["withdrawn", new Uint8Array(100)]);
   },
 
   async "timers fire no sooner than asked, and not once cancelled"({ hal: { clock } }) {

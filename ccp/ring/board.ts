@@ -1,5 +1,24 @@
-import { PacketMemory } from "../../hal/mod.ts";
-import { Bell, DOORBELL, FIRST_COUNT_WORD, NODE_COUNT_WORD, nodeBlock, NodeState, PENDING, STATE } from "./layout.ts";
+import { type Departure, MEMBER_NUMBERS, PacketMemory } from "../../hal/mod.ts";
+import { ABSENT, FAILED, LEFT } from "../departures.ts";
+import {
+  Bell,
+  DOORBELL,
+  FIRST_COUNT,
+  firstPin,
+  headerBytes,
+  HISTORY,
+  HISTORY_HOLDERS,
+  HOLDER,
+  IS_OPEN,
+  NODE_COUNT,
+  nodeBlock,
+  NODES_UP,
+  NodeState,
+  PENDING,
+  RING_BYTES,
+  ringByteOffset,
+  STATE_BITS,
+} from "./layout.ts";
 
 /** Sleeping and waking on a word of the machine's memory. Threads and processes do it differently. */
 export interface Sleeper {
@@ -11,55 +30,147 @@ export interface Sleeper {
   keepAlive(on: boolean): void;
 }
 
-/** A machine's shared memory, and the signals that any node, or the launcher, may raise in it. */
+/** Backs a range of the memory with pages, before anyone touches it. Throws if there are none. */
+export type Commit = (byteOffset: number, byteLength: number) => void;
+
+export interface BoardFormat {
+  /** Lets a test start the rings' serial numbers just short of a wrap. */
+  readonly firstCount?: number;
+  /** An open machine starts with node 0 alone. */
+  readonly isOpen?: boolean;
+}
+
+const STATE_MASK = (1 << STATE_BITS) - 1;
+
+/** A machine's shared memory: who is in the machine, and the signals that any node, or the launcher, may raise. */
 export class Board {
-  readonly memory: PacketMemory;
+  /** All but the rings. */
   readonly words: Int32Array;
   readonly nodeCount: number;
   readonly firstCount: number;
+  readonly isOpen: boolean;
   readonly sleeper: Sleeper;
   /** How often this thread has had to wake a sleeping node. */
   wakeUps = 0;
+  readonly #commit: Commit | undefined;
 
-  constructor(buffer: ArrayBufferLike, sleeper: Sleeper) {
-    this.memory = new PacketMemory(buffer);
-    this.words = this.memory.words;
-    this.nodeCount = this.words[NODE_COUNT_WORD];
-    this.firstCount = this.words[FIRST_COUNT_WORD];
+  constructor(buffer: ArrayBufferLike, sleeper: Sleeper, commit?: Commit) {
+    this.nodeCount = new Int32Array(buffer, 0, NODE_COUNT + 1)[NODE_COUNT];
+    this.words = new Int32Array(buffer, 0, headerBytes(this.nodeCount) / 4);
+    this.firstCount = this.words[FIRST_COUNT];
+    this.isOpen = this.words[IS_OPEN] === 1;
     this.sleeper = sleeper;
+    this.#commit = commit;
   }
 
-  /** Prepares zeroed memory. Slots start at 0, so `firstCount` must not be within a ring's length below it. */
-  static format(buffer: ArrayBufferLike, nodeCount: number, firstCount = 0): void {
-    const words = new Int32Array(buffer);
-    words[NODE_COUNT_WORD] = nodeCount;
-    words[FIRST_COUNT_WORD] = firstCount;
+  /** Prepares zeroed memory. */
+  static format(buffer: ArrayBufferLike, nodeCount: number, { firstCount = 0, isOpen }: BoardFormat = {}): void {
+    const words = new Int32Array(buffer, 0, headerBytes(nodeCount) / 4);
+    words[NODE_COUNT] = nodeCount;
+    words[FIRST_COUNT] = firstCount;
+    words[IS_OPEN] = isOpen ? 1 : 0;
+    words[NODES_UP] = isOpen ? 1 : nodeCount;
+    for (let place = 0; place < nodeCount; place++) {
+      // A place that nobody has held looks as if the holder before its first had gone.
+      const holder = isOpen && place > 0 ? holderWord(place - nodeCount, NodeState.Left) : holderWord(place);
+      words[nodeBlock(place) + HOLDER] = holder;
+    }
   }
 
-  stateOf(node: number): NodeState {
-    return Atomics.load(this.words, nodeBlock(node) + STATE);
+  get nodesUp(): number {
+    return this.words[NODES_UP];
   }
 
-  /** Tells `to` that `from` has a packet for it, has made room, or is down. The bit is set before the bell. */
-  signal(from: number, to: number): void {
-    if (this.#ring(from, to) !== Bell.Asleep) return;
-    this.wakeUps++;
-    this.sleeper.wake(nodeBlock(to) + DOORBELL);
+  placeOf(member: number): number {
+    return member % this.nodeCount;
   }
 
-  /** The first word on a node's end stands. A second call only repeats the news, in case the first was cut short. */
-  markDown(node: number, state: NodeState): void {
-    Atomics.compareExchange(this.words, nodeBlock(node) + STATE, NodeState.Up, state);
+  /** Each ring has a view of its own, so that offsets stay small. */
+  ring(from: number, to: number): PacketMemory {
+    return new PacketMemory(this.words.buffer, ringByteOffset(this.nodeCount, from, to), RING_BYTES);
+  }
+
+  commitRing(from: number, to: number): void {
+    this.#commit?.(ringByteOffset(this.nodeCount, from, to), RING_BYTES);
+  }
+
+  isUp(member: number): boolean {
+    return this.#holderWord(this.placeOf(member)) === holderWord(member);
+  }
+
+  /** The number of the place's holder, or of its next one if it has none. All before that have gone. */
+  firstNotGone(place: number): number {
+    const word = this.#holderWord(place);
+    return (word >> STATE_BITS) + ((word & STATE_MASK) === NodeState.Up ? 0 : this.nodeCount);
+  }
+
+  /** For a member that is not up. */
+  departureOf(member: number): Departure {
+    const word = this.#holderWord(this.placeOf(member));
+    if (word === holderWord(member, NodeState.Left)) return LEFT;
+    if (word === holderWord(member, NodeState.Failed)) return FAILED;
+    const holdersSince = ((word >> STATE_BITS) - member) / this.nodeCount;
+    if (holdersSince <= 0 || holdersSince >= HISTORY_HOLDERS) return ABSENT;
+    const [index, bit] = this.#historyBit(member);
+    return Atomics.load(this.words, index) & bit ? LEFT : FAILED;
+  }
+
+  /** Gives a place to a new member. Only node 0 does, and only once the last holder can touch this memory no more. */
+  admit(member: number): void {
+    const place = this.placeOf(member), block = nodeBlock(place);
+    const word = this.#holderWord(place), last = word >> STATE_BITS;
+    if ((word & STATE_MASK) === NodeState.Up || member <= last || member >= MEMBER_NUMBERS) {
+      throw new Error(`Cannot admit member ${member}: its place is not free for it, after member ${last}`);
+    }
+    if (last >= 0) {
+      const [index, bit] = this.#historyBit(last);
+      if ((word & STATE_MASK) === NodeState.Left) Atomics.or(this.words, index, bit);
+      else Atomics.and(this.words, index, ~bit);
+      this.words.fill(0, firstPin(this.nodeCount, place), firstPin(this.nodeCount, place + 1));
+    }
+    this.words.fill(0, block + DOORBELL, block + HOLDER);
+    Atomics.add(this.words, NODES_UP, 1);
+    Atomics.store(this.words, block + HOLDER, holderWord(member));
+  }
+
+  /** The first word on a member's end stands. A second call only repeats the news, in case the first was cut short. */
+  markDown(member: number, state: NodeState): void {
+    const place = this.placeOf(member), up = holderWord(member);
+    const was = Atomics.compareExchange(this.words, nodeBlock(place) + HOLDER, up, holderWord(member, state));
+    if (was === up) Atomics.sub(this.words, NODES_UP, 1);
     for (let other = 0; other < this.nodeCount; other++) {
-      this.#ring(node, other);
+      if (other !== place && (this.#holderWord(other) & STATE_MASK) !== NodeState.Up) continue;
+      this.#ringBell(place, other);
       // Always, because the node may have been killed between ringing a bell and waking its sleeper.
       this.sleeper.wake(nodeBlock(other) + DOORBELL);
     }
   }
 
-  #ring(from: number, to: number): Bell {
+  /** Tells the place `to` that `from` has a packet for it, has made room, or is down. */
+  signal(from: number, to: number): void {
+    const bell = this.#ringBell(from, to);
+    if (bell !== Bell.Asleep && bell !== Bell.Napping) return;
+    this.wakeUps++;
+    this.sleeper.wake(nodeBlock(to) + DOORBELL);
+  }
+
+  /** The bit is set before the bell. */
+  #ringBell(from: number, to: number): Bell {
     const block = nodeBlock(to);
     Atomics.or(this.words, block + PENDING + (from >> 5), 1 << (from & 31));
     return Atomics.exchange(this.words, block + DOORBELL, Bell.Rung);
   }
+
+  #holderWord(place: number): number {
+    return Atomics.load(this.words, nodeBlock(place) + HOLDER);
+  }
+
+  #historyBit(member: number): [index: number, bit: number] {
+    const slot = Math.floor(member / this.nodeCount) % HISTORY_HOLDERS;
+    return [nodeBlock(this.placeOf(member)) + HISTORY + (slot >> 5), 1 << (slot & 31)];
+  }
+}
+
+function holderWord(member: number, state = NodeState.Up): number {
+  return member << STATE_BITS | state;
 }

@@ -1,19 +1,30 @@
-import { type OpenMachine, testConformance } from "../../hal/conformance.ts";
+import { joiningMembers, type OpenMachine, testConformance, testOpenConformance } from "../../hal/conformance.ts";
 import { createShmMachine, openShm } from "./shm.ts";
-import { createRingMemory, openRing } from "./threads.ts";
+import { admitRingNode, createRingMemory, openRing } from "./threads.ts";
 
 const nodes = (count: number) => Array.from({ length: count }, (_, node) => node);
 
 function ring(firstCount: number, singleCopy: boolean): OpenMachine {
   return (nodeCount) => {
-    const memory = createRingMemory(nodeCount, firstCount);
+    const memory = createRingMemory(nodeCount, { firstCount });
     return nodes(nodeCount).map((node) => openRing(memory, node, singleCopy));
   };
 }
 
-testConformance("ring", ring(0, true));
 testConformance("ring without FFI, its counters passing 2^31", ring(2 ** 31 - 50, false));
 testConformance("ring, its counters passing 2^32", ring(2 ** 32 - 50, true));
+
+testOpenConformance("ring", (capacity) => {
+  const memory = createRingMemory(capacity, { isOpen: true }), members = joiningMembers();
+  return {
+    owner: openRing(memory, 0),
+    join() {
+      const member = members.next().value;
+      admitRingNode(memory, member);
+      return openRing(memory, member);
+    },
+  };
+});
 
 testConformance("shm", (nodeCount) => {
   const machine = createShmMachine(nodeCount);

@@ -3,15 +3,13 @@
 // A launcher's nodes open its memory through /proc, which only the same user may do. Others are handed it at a door
 // (shm_door.ts). They sleep on futexes, as `Atomics.wait` refuses such memory.
 import type { Hal } from "../../hal/mod.ts";
-import { hostClock } from "../platform/clock.ts";
 import { openLibc } from "../platform/ffi.ts";
 import { processId } from "../platform/runtime.ts";
 import { Board, type Sleeper } from "./board.ts";
 import { machineBytes, NodeState } from "./layout.ts";
 import { type Libc, openLibc as openRingLibc } from "./libc.ts";
-import { RingCcp } from "./ring_ccp.ts";
+import { ringHal } from "./ring_hal.ts";
 import { type FileAddress, type Mapping, ShmFile } from "./shm_file.ts";
-import { SingleCopyDma } from "./single_copy.ts";
 
 const SYMBOLS = { prctl: { parameters: ["i32", "usize", "usize", "usize", "usize"], result: "i32" } } as const;
 const PR_SET_PTRACER = 0x59616d61;
@@ -108,7 +106,7 @@ export class ShmMachine {
 /** Throws an Error whose message names the cause. */
 export function createShmMachine(nodeCount: number, firstCount?: number): ShmMachine {
   const file = ShmFile.create(machineBytes(nodeCount), machineBytes(nodeCount));
-  return new ShmMachine(file, processId(), (buffer) => Board.format(buffer, nodeCount, firstCount));
+  return new ShmMachine(file, processId(), (buffer) => Board.format(buffer, nodeCount, { firstCount }));
 }
 
 /** Takes over a descriptor that the machine's creator has passed to this process. */
@@ -123,13 +121,7 @@ export function openShm(source: ShmAddress | ShmMachine, nodeId: number): Hal {
     : ShmFile.find(source.file, machineBytes(source.nodeCount));
   const machine = new ShmMachine(file, source.creatorId);
   allowSingleCopies(source.creatorId);
-  const ccp = new RingCcp("shm", machine.board, nodeId, () => machine.close());
-  return {
-    ccp,
-    interrupts: ccp,
-    dma: new SingleCopyDma(machine.board, nodeId, machine.sleeper.libc),
-    clock: hostClock,
-  };
+  return ringHal(machine.board, nodeId, { name: "shm", release: () => machine.close() });
 }
 
 /** Under Yama, lets that process and its descendants, and no others, read this one. Elsewhere it fails, harmlessly. */

@@ -1,21 +1,18 @@
 // The ring link: the ring emulator on a SharedArrayBuffer, between worker threads.
-import { type Hal, PACKETS_ONLY } from "../../hal/mod.ts";
-import { hostClock } from "../platform/clock.ts";
-import { Board, type Sleeper } from "./board.ts";
-import { machineBytes, NodeState } from "./layout.ts";
-import { libcObstacle, openLibc } from "./libc.ts";
-import { RingCcp } from "./ring_ccp.ts";
-import { SingleCopyDma } from "./single_copy.ts";
+import type { Hal } from "../../hal/mod.ts";
+import { Board, type BoardFormat, type Sleeper } from "./board.ts";
+import { headerBytes, machineBytes, NodeState, RING_NODES_MAX } from "./layout.ts";
+import { ringHal } from "./ring_hal.ts";
 
 const KEEP_ALIVE_MS = 2 ** 31 - 1;
 
 class ThreadSleeper implements Sleeper {
   readonly #words: Int32Array;
-  /** `Atomics.waitAsync` does not keep Deno's event loop open, so a timer does. */
+  /** `Atomics.waitAsync` does not keep the event loop open, so a timer does. */
   #timer: ReturnType<typeof setInterval> | undefined = undefined;
 
   constructor(memory: SharedArrayBuffer) {
-    this.#words = new Int32Array(memory);
+    this.#words = new Int32Array(memory, 0, Math.min(memory.byteLength, headerBytes(RING_NODES_MAX)) / 4);
   }
 
   sleep(word: number, value: number): Promise<unknown> {
@@ -41,22 +38,27 @@ class ThreadSleeper implements Sleeper {
 }
 
 /** The memory of a new machine, to be posted to each of its workers. */
-export function createRingMemory(nodeCount: number, firstCount?: number): SharedArrayBuffer {
+export function createRingMemory(nodeCount: number, format?: BoardFormat): SharedArrayBuffer {
   const memory = new SharedArrayBuffer(machineBytes(nodeCount));
-  Board.format(memory, nodeCount, firstCount);
+  Board.format(memory, nodeCount, format);
   return memory;
 }
 
 /** One node's HAL. DMA is a single copy on Linux with FFI allowed, unless `singleCopy` is false. */
-export function openRing(memory: SharedArrayBuffer, nodeId: number, singleCopy = true): Hal {
-  const board = new Board(memory, new ThreadSleeper(memory));
-  const libc = singleCopy && libcObstacle() === undefined ? openLibc() : undefined;
-  const ccp = new RingCcp("ring", board, nodeId, () => libc?.close());
-  const dma = libc === undefined ? PACKETS_ONLY : new SingleCopyDma(board, nodeId, libc);
-  return { ccp, interrupts: ccp, dma, clock: hostClock };
+export function openRing(memory: SharedArrayBuffer, member: number, singleCopy = true): Hal {
+  return ringHal(boardIn(memory), member, { name: "ring", singleCopy });
+}
+
+/** Gives a place in an open machine to a new member. The thread of its last holder must have exited. */
+export function admitRingNode(memory: SharedArrayBuffer, member: number): void {
+  boardIn(memory).admit(member);
 }
 
 /** Tells the other nodes that one has failed, unless it has closed. Call it before the worker is terminated. */
-export function markRingNodeDown(memory: SharedArrayBuffer, nodeId: number): void {
-  new Board(memory, new ThreadSleeper(memory)).markDown(nodeId, NodeState.Failed);
+export function markRingNodeDown(memory: SharedArrayBuffer, member: number): void {
+  boardIn(memory).markDown(member, NodeState.Failed);
+}
+
+function boardIn(memory: SharedArrayBuffer): Board {
+  return new Board(memory, new ThreadSleeper(memory));
 }

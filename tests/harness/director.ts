@@ -59,7 +59,7 @@ class Run {
       scale: options.scale ?? 1,
       thawPath: join(tmpdir(), `paras-thaw-${crypto.randomUUID()}`),
       secret: crypto.randomUUID(),
-      ring: isRing ? createRingMemory(nodeCount, claim.firstCount) : undefined,
+      ring: isRing ? createRingMemory(nodeCount, { firstCount: claim.firstCount }) : undefined,
       shm: this.#shm?.address,
     };
   }
