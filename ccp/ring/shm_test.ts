@@ -1,7 +1,7 @@
 import { closeSync, ftruncateSync, openSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { ffiObstacle } from "../platform/ffi.ts";
-import { NodeState } from "./layout.ts";
+import { FAILED } from "../departures.ts";
 import { adoptShmMachine, createShmMachine, openShm } from "./shm.ts";
 import { knock, openDoor } from "./shm_door.ts";
 
@@ -50,7 +50,7 @@ Deno.test("a door hands out the memory, refuses by cause, and each end hears of 
   const [first, second] = await Promise.all([1, 2].map(async (request) => (await knock(name, request))!));
   assertEquals([first.answer, second.answer], [[1], [2]]);
   first.memory.markDown(1);
-  assertEquals([machine, second.memory].map(({ board }) => board.stateOf(1)), [NodeState.Failed, NodeState.Failed]);
+  assertEquals([machine, second.memory].map(({ board }) => board.departureOf(1)), [FAILED, FAILED]);
   first.close();
   assertEquals(await gone.promise, 1);
 

@@ -1,15 +1,14 @@
 // The ring link: the ring emulator on a SharedArrayBuffer, between worker threads.
-import type { Hal } from "../../hal/mod.ts";
+import type { Hal, Timer } from "../../hal/mod.ts";
+import { holdEventLoop } from "../platform/clock.ts";
 import { Board, type BoardFormat, type Sleeper } from "./board.ts";
 import { headerBytes, machineBytes, NodeState, RING_NODES_MAX } from "./layout.ts";
 import { ringHal } from "./ring_hal.ts";
 
-const KEEP_ALIVE_MS = 2 ** 31 - 1;
-
 class ThreadSleeper implements Sleeper {
   readonly #words: Int32Array;
   /** `Atomics.waitAsync` does not keep the event loop open, so a timer does. */
-  #timer: ReturnType<typeof setInterval> | undefined = undefined;
+  #hold: Timer | undefined = undefined;
 
   constructor(memory: SharedArrayBuffer) {
     this.#words = new Int32Array(memory, 0, Math.min(memory.byteLength, headerBytes(RING_NODES_MAX)) / 4);
@@ -28,12 +27,8 @@ class ThreadSleeper implements Sleeper {
   }
 
   keepAlive(on: boolean): void {
-    if (on) {
-      this.#timer ??= setInterval(() => {}, KEEP_ALIVE_MS);
-    } else if (this.#timer !== undefined) {
-      clearInterval(this.#timer);
-      this.#timer = undefined;
-    }
+    if (!on) this.#hold?.cancel();
+    this.#hold = on ? this.#hold ?? holdEventLoop() : undefined;
   }
 }
 

@@ -153,7 +153,7 @@ claim(
 
 claim(
   "7.7 a buffer of 64 KiB is 32 packets of 2 KiB, filled in a circle",
-  { links: ["loopback", "ring", "shm"] },
+  { links: ["loopback"] },
   async ({ hal, port, tell }) => {
     assertEquals([BUFFER_BYTES, BUFFER_PACKETS, PACKET_BYTES], [65_536, 32, 2048]);
     const offsets: number[] = [];
@@ -170,16 +170,32 @@ claim(
 );
 
 claim(
+  "7.7 a ring is the Tx buffer, the Rx buffer and some spare packets, filled in a circle",
+  { links: ["ring", "shm"] },
+  async ({ hal, port, tell }) => {
+    const offsets: number[] = [];
+    tap(hal, (_, offset) => offsets.push(offset));
+    tell("tapped");
+    await until(() => port.poll() === 100);
+    assertEquals(offsets.map((offset) => offset - offsets[0]), range(100).map((i) => i % 71 * 2048));
+  },
+  async ({ kernel, to, hear }) => {
+    await hear("tapped");
+    for (const tag of range(100)) await kernel.asyncSend(to, pattern(BODY_BYTES, tag));
+  },
+);
+
+claim(
   "7.7 a sender that has filled the Tx buffer waits for room",
   { links: ["ring", "shm"] },
   async ({ port, freeze }) => {
     freeze("frozen");
-    await receiveWords(port, 40);
+    for (const tag of range(80)) await receivePattern(port, BODY_BYTES, tag);
   },
   async ({ kernel, to, hear, thaw, stats }) => {
     await hear("frozen");
-    const sends = range(40).map((word) => kernel.csend(to, word));
-    assertEquals([stats().sent.packets, stats().waiting.sends], [32, 8]);
+    const sends = range(80).map((tag) => kernel.asyncSend(to, pattern(BODY_BYTES, tag)));
+    assertEquals([stats().sent.packets, stats().waiting.sends], [70, 10]);
     thaw();
     await Promise.all(sends);
   },
