@@ -1,23 +1,35 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { UsageError } from "../runtime/usage_error.ts";
+import { CASES, SUITES } from "./cases/mod.ts";
 import { parseOptions } from "./options.ts";
 
+function chosen(args: string): string[] {
+  const { choices } = parseOptions(args.split(" ").filter(Boolean))!;
+  return choices.map(({ of, sizes }) => `${of.id}: ${sizes.map(({ label }) => label).join(", ")}`);
+}
+
 Deno.test("flags choose links, cases, sizes and rounds", () => {
-  assertEquals(parseOptions(["--link", "udp,ring,udp", "--only=rate, dma:1MiB", "--rounds", "3", "--json"]), {
-    suite: "speed",
-    links: ["udp", "ring"],
-    only: ["rate", "dma:1048576"],
-    rounds: 3,
-    json: true,
-    plot: undefined,
-  });
+  const { links, rounds, json } = parseOptions(["--link", "udp,ring,udp", "--rounds", "3", "--json"])!;
+  assertEquals([links, rounds, json], [["udp", "ring"], 3, true]);
+  assertEquals(chosen("--only=token,dma:4MiB,solver:200us,dma:1MiB"), [
+    "solver: 200 µs",
+    "dma: 1 MiB, 4 MiB",
+    "token: ",
+  ]);
   assertEquals(parseOptions(["--help"]), undefined);
 });
 
-Deno.test("each suite runs all its own cases by default", () => {
-  const [speed, conditions] = [[], ["--suite", "conditions"]].map((args) => parseOptions(args)!.only);
-  assert(speed.includes("multicast") && !speed.includes("token"));
-  assert(conditions.includes("token") && !conditions.includes("multicast"));
+Deno.test("the solver comes first, and a plot adds the sizes that it draws", () => {
+  assertEquals(chosen("")[0], "solver: 20 µs, 200 µs, 2000 µs");
+  assert(chosen("").includes("round-trip: 8 B"));
+  assert(chosen("--plot out.svg").includes("round-trip: 8 B, 64 B, 512 B, 4 KiB, 16 KiB, 64 KiB"));
+});
+
+Deno.test("every case is in a suite", () => {
+  const inSuites = Object.keys(SUITES).flatMap((suite) => parseOptions(["--suite", suite])!.choices).map(({ of }) =>
+    of
+  );
+  assertEquals(CASES.filter((of) => !inSuites.includes(of)), []);
 });
 
 Deno.test("bad input gets one line that names it", () => {
@@ -30,14 +42,13 @@ Deno.test("bad input gets one line that names it", () => {
       ["--suite all", 'Unknown suite "all"'],
       ["--only rate,", 'Unknown case ""'],
       ["--only constructor", 'Unknown case "constructor"'],
-      ["--only token", "token needs --suite conditions"],
       ["--only dma:3MiB", 'Unknown size of dma "3MiB": expected one of 64KiB, 256KiB, 1MiB'],
       ["--only barrier:8B", "barrier takes no size"],
       ["--rounds 0", 'from 1 to 1000, not "0"'],
       ["--rounds 1.5", 'not "1.5"'],
       ["--plot out.png", "must end in .svg"],
       ["--plot no/such/folder/out.svg", "there is no such folder"],
-      ["--only rate --plot out.svg", "needs every size"],
+      ["--only rate --plot out.svg", "needs several sizes"],
     ]
   ) {
     const error = assertThrows(() => parseOptions(args.split(" ")), UsageError, message);

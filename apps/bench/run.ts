@@ -2,17 +2,18 @@
 import { cpus } from "node:os";
 import { delay } from "@std/async";
 import { ExitCode } from "../cli/command.ts";
-import { runConditions } from "./conditions.ts";
+import { type Choice, isProbe, type TimedCase } from "./driver/case.ts";
+import { runContests } from "./driver/contests.ts";
+import { countTicks, stolenPercent } from "./driver/host.ts";
+import { Session } from "./driver/session.ts";
 import { cannotPlot, HELP, type Options, parseOptions } from "./options.ts";
-import { plot } from "./plot.ts";
-import type { Report } from "./report.ts";
-import type { Session } from "./session.ts";
-import { runSpeed } from "./speed.ts";
-import { formatTable } from "./table.ts";
+import { plot } from "./output/plot.ts";
+import type { Measure, Report } from "./output/report.ts";
+import { formatTable } from "./output/table.ts";
 
 const STOP_SIGNALS: Deno.Signal[] = Deno.build.os === "windows" ? ["SIGINT"] : ["SIGINT", "SIGTERM", "SIGHUP"];
 
-const LOAD_SAMPLE_MS = 400;
+const LOAD_SAMPLE_MS = 200;
 /** With fewer idle cores than about two, the ends of a round trip take turns, and the figures are the scheduler's. */
 const BUSY_NOTE = "Fewer than two cores were idle before or after this run, so its figures mean little.";
 const IDLE_CORES_MIN = 1.5;
@@ -24,14 +25,30 @@ async function idleCores(): Promise<number> {
   return Math.min((idleMs() - before) / (performance.now() - startMs), navigator.hardwareConcurrency);
 }
 
+async function runChoices(session: Session, choices: readonly Choice[]): Promise<Measure[]> {
+  const timed = await runContests(
+    session,
+    choices.filter((choice): choice is Choice<TimedCase> => !isProbe(choice.of)),
+  );
+  const measures: Measure[] = [];
+  for (const { of } of choices) {
+    if (isProbe(of)) {
+      session.progress(`Measuring ${of.id}`);
+      measures.push(...await of.run(session));
+    } else if (timed.has(of)) measures.push(timed.get(of)!);
+  }
+  return measures.filter(({ rows }) => rows.length > 0);
+}
+
 /** Leaves no process and no file, however it ends. */
 async function measure(options: Options, signal: AbortSignal, progress: Session["progress"]): Promise<Report> {
-  const { suite, links, only, rounds } = options;
+  const { suite, links, choices, rounds } = options;
   const folder = await Deno.makeTempDir({ prefix: "paras-bench-" });
   try {
-    const session: Session = { links, only, rounds, folder, signal, progress, notes: new Set(), versions: {} };
+    const session = new Session({ links, rounds, folder, signal, progress });
+    const ticksSince = countTicks();
     const idleBefore = await idleCores();
-    const measures = await (suite === "speed" ? runSpeed : runConditions)(session);
+    const measures = await runChoices(session, choices);
     if (Math.min(idleBefore, await idleCores()) < IDLE_CORES_MIN) session.notes.add(BUSY_NOTE);
     const machine = {
       cpu: cpus()[0]?.model.trim() ?? Deno.build.arch,
@@ -40,7 +57,14 @@ async function measure(options: Options, signal: AbortSignal, progress: Session[
       deno: Deno.version.deno,
       ...session.versions,
     };
-    return { suite, machine, rounds, measures, notes: [...session.notes] };
+    return {
+      suite,
+      machine,
+      rounds,
+      stolenPercent: stolenPercent([ticksSince()]),
+      measures,
+      notes: [...session.notes],
+    };
   } finally {
     await Deno.remove(folder, { recursive: true });
   }

@@ -5,11 +5,37 @@ import type { Job } from "./control.ts";
 
 /** Messages in flight when a rate is measured. */
 export const WINDOW = 64;
-const IDLE_MS = 1000;
 const PATTERN_STEP = 0x9e3779b1 | 0;
 
 /** A small collective has no wait in which to hide a reading of the clock, so a step is many of them. */
 export const collectivesPerStep = (bytes: number): number => bytes > 8 ? 1 : WINDOW;
+
+/** Holds the last result of `compute`, so that no compiler can leave the work out. */
+const computed = Float64Array.of(1);
+
+/**
+ * Stands for a program's own work. Each operation needs the result of the one before, so the processor sets the pace
+ * and the compiler does not: it takes as long here as in C.
+ */
+export function compute(iterations: number): void {
+  let value = computed[0];
+  for (let i = 0; i < iterations; i++) value = value * 0.999 + 1;
+  computed[0] = value;
+}
+
+const CALIBRATION_ITERATIONS = 200_000;
+const CALIBRATION_TRIES = 50;
+let iterationsPerUs: number | undefined;
+
+/** How many iterations of `compute` take this long on a core that nothing disturbs. */
+export function iterationsFor(workUs: number): number {
+  iterationsPerUs ??= Math.max(...Array.from({ length: CALIBRATION_TRIES }, () => {
+    const startMs = performance.now();
+    compute(CALIBRATION_ITERATIONS);
+    return CALIBRATION_ITERATIONS / (1000 * (performance.now() - startMs));
+  }));
+  return Math.round(workUs * iterationsPerUs);
+}
 
 // Byte by byte, because a view for each message would cost more than the message.
 function writeWord(bytes: Uint8Array, at: number, word: number): void {
@@ -79,15 +105,6 @@ export function outgoingWindow(job: Job): Uint8Array[] {
 /** Room for a reading of the clock at each step, with its pages already touched. */
 export function newReadings(job: Job): Float64Array {
   return new Float64Array(job.count).fill(-1);
-}
-
-/** Makes `job.count` round trips with an idle second before the last, and reads the clock on each side of that one. */
-export async function timeAfterIdle(job: Job, roundTrip: (step: number) => Promise<void>): Promise<number[]> {
-  for (let step = 0; step < job.count - 1; step++) await roundTrip(step);
-  await new Promise((resolve) => setTimeout(resolve, IDLE_MS));
-  const startMs = performance.now();
-  await roundTrip(job.count - 1);
-  return [startMs, performance.now()];
 }
 
 /** The small remote call: `add` is a service's, or Comlink's. */

@@ -1,5 +1,5 @@
 import { assertEquals, assertThrows } from "@std/assert";
-import { jobOf } from "./trial.ts";
+import { jobOf } from "./driver/trial.ts";
 import { Buffers, checkBody, checkStamp, stamp } from "./workload.ts";
 
 const job = jobOf("round-trip", { bytes: 64 });

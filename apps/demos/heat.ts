@@ -56,12 +56,18 @@ function startingHeat(x: number, y: number): number {
   return Math.hypot(x - 0.35, y - 0.35) < 0.2 || Math.hypot(x - 0.75, y - 0.72) < 0.14 ? HOT : 0;
 }
 
+/** Each point becomes the mean of itself and its four neighbours. Beyond the ends of a row it is cold. */
 function diffuse(now: Float64Array, next: Float64Array, rows: number, size: number): void {
-  for (let start = size; start <= rows * size; start += size) {
-    for (let i = start, end = start + size - 1; i <= end; i++) {
-      const left = i > start ? now[i - 1] : 0, right = i < end ? now[i + 1] : 0;
-      next[i] = (now[i] + left + right + now[i - size] + now[i + size]) * 0.2;
+  for (let first = size; first <= rows * size; first += size) {
+    const last = first + size - 1;
+    let left = 0, here = now[first];
+    for (let i = first; i < last; i++) {
+      const right = now[i + 1];
+      next[i] = (here + left + right + now[i - size] + now[i + size]) * 0.2;
+      left = here;
+      here = right;
     }
+    next[last] = (here + left + now[last - size] + now[last + size]) * 0.2;
   }
 }
 

@@ -2,7 +2,7 @@
 import type { Kernel } from "../../../kernel/mod.ts";
 import { ownModuleUrl } from "../../runtime/launcher/layout.ts";
 import { launch } from "../../runtime/launcher/mod.ts";
-import { footprint } from "../footprint.ts";
+import { footprint } from "./footprint.ts";
 
 /** Given a rendezvous, hosts a team on the ring. Without, gives the footprint of the process with as many bare workers. */
 export default async function (_: Kernel, [count, ...rendezvous]: string[]): Promise<number[] | void> {

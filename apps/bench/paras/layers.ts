@@ -1,8 +1,18 @@
-// The timed loops of what stands on messages: multicast, services, collectives and the ep demo.
+// The timed loops of what stands on messages: the solver, multicast, services, collectives and the ep demo.
 import { type Collectives, openCollectives } from "../../../multicast/mod.ts";
 import { connect, serve } from "../../runtime/services/mod.ts";
 import type { Job, Task } from "../control.ts";
-import { ADDER, collectivesPerStep, corrupt, newReadings, timeAdditions } from "../workload.ts";
+import {
+  ADDER,
+  checkBody,
+  checkStamp,
+  collectivesPerStep,
+  compute,
+  corrupt,
+  newReadings,
+  stamp,
+  timeAdditions,
+} from "../workload.ts";
 import { type Member, receiveWindows, sendWindows } from "./messages.ts";
 
 const EP_PAIRS = 2 ** 24;
@@ -11,6 +21,28 @@ const EP_PAIRS = 2 ** 24;
 function once<T>(make: () => T): () => T {
   let made: T | undefined;
   return () => made ??= make();
+}
+
+/** In each step a node computes, swaps a halo with its partner, and joins in a sum. Partners take turns to be slow. */
+async function solve({ kernel, port, partner, buffers }: Member, world: Collectives, job: Job): Promise<Float64Array> {
+  const { nodeId, nodeCount } = kernel;
+  const edge = buffers.outgoing(job);
+  const halo = { into: buffers.incoming(job.bytes) };
+  const residual = new Float64Array(1);
+  const sumOfIds = nodeCount * (nodeCount - 1) / 2;
+  const readings = newReadings(job);
+  for (let step = 0; step < job.count; step++) {
+    compute((step + nodeId) % 2 === 0 ? job.iterations : job.iterations >> 1);
+    const receiving = port.blockReceive(halo);
+    await kernel.asyncSend(partner, stamp(job, edge, step));
+    checkStamp(job, halo.into, (await receiving).length, step);
+    residual[0] = step + nodeId;
+    await world.allreduce(residual, "sum");
+    if (residual[0] !== step * nodeCount + sumOfIds) throw corrupt(job, `sum ${step}`);
+    readings[step] = performance.now();
+  }
+  checkBody(job, halo.into);
+  return readings;
 }
 
 async function barriers(world: Collectives, job: Job): Promise<Float64Array> {
@@ -55,6 +87,7 @@ export function layerTasks(member: Member): Record<string, Task> {
     return group;
   });
   return {
+    solver: async (job) => solve(member, await world(), job),
     async multicast(job) {
       const fan = await group();
       return leads ? sendWindows(member, job, (bytes) => fan.send(bytes)) : receiveWindows(member, job);

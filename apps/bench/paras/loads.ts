@@ -1,9 +1,14 @@
-// The tasks of the conditions suite: what a node costs when it is idle, crowded, or far behind with its messages.
+// What a node costs when it is idle, crowded, or far behind with its messages.
 import process from "node:process";
+import { delay } from "@std/async";
 import type { Job, Task } from "../control.ts";
-import { footprint } from "../footprint.ts";
+import { footprint } from "./footprint.ts";
 import { checkStamp, corrupt, newReadings, stamp } from "../workload.ts";
 import type { Member } from "./messages.ts";
+
+const TRICKLE_GAP_MS = 100;
+const LOAD_PERIOD_MS = 3;
+const LOAD_SHARE = 0.1;
 
 /** A step is one lap of all the nodes. */
 async function passToken({ kernel, port, next }: Member, job: Job): Promise<Float64Array> {
@@ -18,15 +23,45 @@ async function passToken({ kernel, port, next }: Member, job: Job): Promise<Floa
   return readings;
 }
 
-/** Waits `job.count` ms for a message that does not come, and gives the share of a core that the process used. */
-async function idle({ port }: Member, job: Job): Promise<number[]> {
+/** The share of a core that the whole process uses meanwhile. */
+async function cpuShare(work: () => Promise<unknown>): Promise<number[]> {
   const before = process.cpuUsage();
   const startMs = performance.now();
+  await work();
+  const { user, system } = process.cpuUsage(before);
+  return [(user + system) / 1000 / (performance.now() - startMs)];
+}
+
+/** Waits `job.count` ms for a message that does not come. */
+async function idle({ port }: Member, job: Job): Promise<void> {
   await port.blockReceive({ timeout: job.count }).catch((error) => {
     if (error.code !== "timeout") throw error;
   });
-  const { user, system } = process.cpuUsage(before);
-  return [(user + system) / 1000 / (performance.now() - startMs)];
+}
+
+/** For `job.count` ms, node 0 sends ten messages a second to node 1. */
+async function trickle({ kernel, port, next, buffers }: Member, job: Job): Promise<void> {
+  const out = buffers.outgoing(job);
+  for (let step = 0; step < job.count / TRICKLE_GAP_MS; step++) {
+    if (kernel.nodeId === 0) {
+      await delay(TRICKLE_GAP_MS);
+      await kernel.asyncSend(next, stamp(job, out, step));
+    } else {
+      const { data, length } = await port.blockReceive();
+      checkStamp(job, data, length, step);
+    }
+  }
+}
+
+/** Stands for another job on the host: for `job.count` ms it takes a tenth of a core, in short bursts. */
+function load(job: Job): Promise<void> {
+  const neverSet = new Int32Array(new SharedArrayBuffer(4));
+  for (const endMs = performance.now() + job.count; performance.now() < endMs;) {
+    const burstEndMs = performance.now() + LOAD_SHARE * LOAD_PERIOD_MS;
+    while (performance.now() < burstEndMs);
+    Atomics.wait(neverSet, 0, 0, (1 - LOAD_SHARE) * LOAD_PERIOD_MS);
+  }
+  return Promise.resolve();
 }
 
 /**
@@ -64,7 +99,9 @@ export function loadTasks(member: Member): Record<string, Task> {
   const pile: Task = (job) => (kernel.nodeId === 0 ? sendPile : receivePile)(member, job);
   return {
     "token": (job) => passToken(member, job),
-    "idle": (job) => idle(member, job),
+    "idle": (job) => cpuShare(() => idle(member, job)),
+    "trickle": (job) => cpuShare(() => trickle(member, job)),
+    "load": load,
     "queued": pile,
     "waiting": pile,
     "memory": () => Promise.resolve(footprint()),

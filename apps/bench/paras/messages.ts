@@ -1,5 +1,6 @@
 // The timed loops of PARAS. Node 0 leads, and reads the clock after each send, while the message is on its way.
-import type { Kernel, Port, PortId } from "../../../kernel/mod.ts";
+import { delay } from "@std/async";
+import type { Kernel, Message, Port, PortId } from "../../../kernel/mod.ts";
 import type { Job, Task } from "../control.ts";
 import {
   type Buffers,
@@ -9,9 +10,10 @@ import {
   newReadings,
   outgoingWindow,
   stamp,
-  timeAfterIdle,
   WINDOW,
 } from "../workload.ts";
+
+const IDLE_MS = 1000;
 
 export interface Member {
   readonly kernel: Kernel;
@@ -19,6 +21,8 @@ export interface Member {
   /** The port of the next node. The last node's is node 0's. */
   readonly next: PortId;
   readonly leader: PortId;
+  /** The port of the other node of this one's pair: 0 and 1, 2 and 3, and so on. */
+  readonly partner: PortId;
   /** A second port, for words that must pass what waits on the first. */
   readonly side: Port;
   readonly nextSide: PortId;
@@ -72,13 +76,18 @@ async function pingByCall({ kernel, next, buffers }: Member, job: Job): Promise<
   return readings;
 }
 
-function pingAfterIdle({ kernel, port, next, buffers }: Member, job: Job): Promise<number[]> {
+/** Times only the last round trip, which follows an idle second. */
+async function pingAfterIdle({ kernel, port, next, buffers }: Member, job: Job): Promise<number[]> {
   const out = buffers.outgoing(job);
   const options = { into: buffers.incoming(job.bytes) };
-  return timeAfterIdle(job, async (step) => {
+  let startMs = 0;
+  for (let step = 0; step < job.count; step++) {
+    if (step === job.count - 1) await delay(IDLE_MS);
+    startMs = performance.now();
     await kernel.asyncSend(next, stamp(job, out, 2 * step));
     checkStamp(job, options.into, (await port.blockReceive(options)).length, 2 * step + 1);
-  });
+  }
+  return [startMs, performance.now()];
 }
 
 async function pingByDma({ kernel, port, next, buffers }: Member, job: Job): Promise<Float64Array> {
@@ -134,6 +143,32 @@ export async function receiveWindows({ kernel, port, leader }: Member, job: Job)
   for (const { into } of window) checkBody(job, into);
 }
 
+/** The same windows, with one call for each. */
+async function sendBatches({ kernel, port, next }: Member, job: Job): Promise<Float64Array> {
+  const window = outgoingWindow(job);
+  const readings = newReadings(job);
+  for (let step = 0; step < job.count; step++) {
+    for (let i = 0; i < WINDOW; i++) stamp(job, window[i], step * WINDOW + i);
+    await kernel.asyncSendBatch(next, window);
+    readings[step] = performance.now();
+    if ((await port.blockReceive()).word !== step) throw corrupt(job, `the answer to window ${step}`);
+  }
+  return readings;
+}
+
+async function receiveBatches({ kernel, port, leader }: Member, job: Job): Promise<void> {
+  const last = job.count * WINDOW - 1;
+  let serial = 0;
+  const check = ({ data, length }: Message): void => {
+    if (serial === last) checkBody(job, data.slice());
+    checkStamp(job, data, length, serial++);
+  };
+  for (let step = 0; step < job.count; step++) {
+    while (serial < (step + 1) * WINDOW) await port.receiveBatch(check);
+    await kernel.csend(leader, step);
+  }
+}
+
 export function messageTasks(member: Member): Record<string, Task> {
   const { kernel, next } = member;
   type Loop = (member: Member, job: Job) => ReturnType<Task>;
@@ -147,5 +182,6 @@ export function messageTasks(member: Member): Record<string, Task> {
     "after-idle": pair(pingAfterIdle, pong),
     "dma": pair(pingByDma, pongByDma),
     "rate": pair((member, job) => sendWindows(member, job, send), receiveWindows),
+    "batch": pair(sendBatches, receiveBatches),
   };
 }

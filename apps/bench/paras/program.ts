@@ -6,14 +6,15 @@ import { layerTasks } from "./layers.ts";
 import { loadTasks } from "./loads.ts";
 import { type Member, messageTasks } from "./messages.ts";
 
-export async function tasksOf(kernel: Kernel): Promise<Record<string, Task>> {
+async function tasksOf(kernel: Kernel): Promise<Record<string, Task>> {
   const port = kernel.createPort();
   const side = kernel.createPort();
   await Promise.all([port.name(`member ${kernel.nodeId}`), side.name(`side ${kernel.nodeId}`)]);
   const nextId = (kernel.nodeId + 1) % kernel.nodeCount;
-  const names = ["member 0", `member ${nextId}`, `side ${nextId}`];
-  const [leader, next, nextSide] = await Promise.all(names.map((name) => kernel.locate(name)));
-  const member: Member = { kernel, port, side, leader, next, nextSide, buffers: new Buffers() };
+  const partnerId = Math.min(kernel.nodeId ^ 1, kernel.nodeCount - 1);
+  const names = ["member 0", `member ${nextId}`, `side ${nextId}`, `member ${partnerId}`];
+  const [leader, next, nextSide, partner] = await Promise.all(names.map((name) => kernel.locate(name)));
+  const member: Member = { kernel, port, side, leader, next, nextSide, partner, buffers: new Buffers() };
   return { ...messageTasks(member), ...layerTasks(member), ...loadTasks(member) };
 }
 

@@ -19,7 +19,7 @@ enum { JOB_BYTES = 96, WINDOW = 64, IDLE_SECONDS = 1 };
 
 static int rank, ranks;
 static char kind[JOB_BYTES];
-static int bytes, words, count;
+static int bytes, words, count, iterations;
 static uint32_t seed;
 static uint32_t *outgoing, *incoming;
 static double *readings;
@@ -165,9 +165,37 @@ static int collectives(void) {
   return count;
 }
 
+static void compute(int length) {
+  static volatile double computed = 1;
+  double value = computed;
+  for (int i = 0; i < length; i++) value = value * 0.999 + 1;
+  computed = value;
+}
+
+static int solve(void) {
+  const int partner = rank ^ 1;
+  MPI_Status status;
+  fill(outgoing);
+  for (int step = 0; step < count; step++) {
+    compute((step + rank) % 2 == 0 ? iterations : iterations / 2);
+    stamp(outgoing, step);
+    MPI_Sendrecv(outgoing, bytes, MPI_BYTE, partner, 0, incoming, bytes, MPI_BYTE, partner, 0, WORLD, &status);
+    check_stamp(incoming, &status, step);
+    double residual = step + rank;
+    MPI_Allreduce(MPI_IN_PLACE, &residual, 1, MPI_DOUBLE, MPI_SUM, WORLD);
+    if (residual != step * ranks + ranks * (ranks - 1) / 2) corrupt("sum", step);
+    readings[step] = now_ms();
+  }
+  check_body(incoming);
+  return count;
+}
+
+static int has_windows(void) { return is("rate") || is("batch") || is("multicast"); }
+
 static int run(void) {
+  if (is("solver")) return solve();
   if (is("barrier") || is("allreduce")) return collectives();
-  return is("rate") || is("multicast") ? windows() : ping_pong();
+  return has_windows() ? windows() : ping_pong();
 }
 
 static void *grown(void *memory, size_t size) {
@@ -179,7 +207,7 @@ static void *grown(void *memory, size_t size) {
 
 static void make_room(void) {
   static size_t room, readings_room;
-  size_t needed = is("rate") || is("multicast") ? (size_t)WINDOW * bytes : (size_t)bytes;
+  size_t needed = has_windows() ? (size_t)WINDOW * bytes : (size_t)bytes;
   if (needed > room) {
     room = needed;
     outgoing = grown(outgoing, room);
@@ -208,11 +236,11 @@ int main(int argc, char **argv) {
   if (connect(descriptor, (struct sockaddr *)&address, sizeof address) != 0) fail("Cannot reach the benchmark");
   setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
   FILE *control = fdopen(descriptor, "w");
-  write_numbers(control, (double[]){atof(argv[2]), rank, getpid()}, 3);
+  write_numbers(control, (double[]){atof(argv[2]), rank}, 2);
 
   char job[JOB_BYTES + 1] = {0};
   while (recv(descriptor, job, JOB_BYTES, MSG_WAITALL) == JOB_BYTES) {
-    if (sscanf(job, "%s %*s %d %d %u", kind, &bytes, &count, &seed) != 4) fail("Cannot read the job");
+    if (sscanf(job, "%s %*s %d %d %u %d", kind, &bytes, &count, &seed, &iterations) != 5) fail("Cannot read the job");
     words = bytes / 4;
     make_room();
     const int length = run();

@@ -1,65 +1,72 @@
-// Finds Open MPI, compiles our C program with it, and starts that over shared memory or TCP.
+// Finds Open MPI, compiles our C programs with it, and starts them over shared memory or TCP.
 import { join } from "node:path";
-import { outputOf } from "../command.ts";
-import type { System } from "../team.ts";
-import SOURCE from "./open_mpi.c" with { type: "text" };
+import { type Command, outputOf, succeed } from "../driver/command.ts";
+import type { BenchLink, Session } from "../driver/session.ts";
+import { byCommand, type Seating, type System } from "../driver/team.ts";
+import HEAT_SOURCE from "./heat.c" with { type: "text" };
+import MEMBER_SOURCE from "./open_mpi.c" with { type: "text" };
 
-export interface OpenMpi {
-  readonly version: string;
-  readonly sharedMemory: System;
-  readonly tcp: System;
-}
-
+export const OPEN_MPI = "Open MPI";
 const LOOPBACK = "127.0.0.0/8";
 
 /** On Debian the plain name may be MPICH's, so the tool must say that it is Open MPI's. */
-async function findTool(name: string, flag: string): Promise<{ command: string; version: string } | undefined> {
-  for (const command of [`${name}.openmpi`, name]) {
-    const version = /(?:Open MPI|OpenRTE)\)? ([\d.]+)/.exec((await outputOf(command, [flag])).text)?.[1];
-    if (version !== undefined) return { command, version };
+async function findTool(name: string, flag: string, { versions }: Session): Promise<string> {
+  for (const tool of [`${name}.openmpi`, name]) {
+    const version = /(?:Open MPI|OpenRTE)\)? ([\d.]+)/.exec((await outputOf({ words: [tool, flag] })).text)?.[1];
+    if (version === undefined) continue;
+    versions.openMpi = version;
+    return tool;
   }
-  return undefined;
+  throw new Error("it is not installed (on Debian: apt install openmpi-bin libopenmpi-dev)");
 }
 
-function system(name: string, transport: string, mpirun: string, program: string, folder: string): System {
+const findMpirun = (session: Session) => findTool("mpirun", "--version", session);
+const findMpicc = (session: Session) => findTool("mpicc", "--showme:version", session);
+
+async function compile(session: Session, name: string, source: string): Promise<string> {
+  const program = join(session.folder, name);
+  const mpicc = await session.find(findMpicc);
+  await Deno.writeTextFile(`${program}.c`, source);
+  // V8 fuses no multiplication with an addition, and both sides are to do the same work.
+  const words = [mpicc, "-O3", "-ffp-contract=off", "-o", program, `${program}.c`, "-lm"];
+  await succeed({ words, env: { TMPDIR: session.folder } });
+  return program;
+}
+
+const compileMember = (session: Session) => compile(session, "member", MEMBER_SOURCE);
+const compileHeat = (session: Session) => compile(session, "heat", HEAT_SOURCE);
+
+/** Open MPI runs over TCP beside udp, and over shared memory beside any other link. */
+export const transportFor = (link: string): string => link === "udp" ? "TCP" : "shm";
+
+export type Mpirun = (seating: Seating, words: readonly string[]) => Command;
+
+/** Makes commands that start ranks on this host, where they talk only over loopback. */
+export async function mpirunFor(session: Session, link: BenchLink): Promise<Mpirun> {
+  const mpirun = await session.find(findMpirun);
   const env = {
     OMPI_ALLOW_RUN_AS_ROOT: "1",
     OMPI_ALLOW_RUN_AS_ROOT_CONFIRM: "1",
     OMPI_MCA_pml: "ob1",
-    OMPI_MCA_btl: `self,${transport}`,
+    OMPI_MCA_btl: transportFor(link) === "TCP" ? "self,tcp" : "self,vader",
     OMPI_MCA_btl_tcp_if_include: LOOPBACK,
     OMPI_MCA_oob_tcp_if_include: LOOPBACK,
-    TMPDIR: folder,
+    TMPDIR: session.folder,
   };
-  return {
-    name,
-    spins: true,
-    async start(size, rendezvous, signal) {
-      // Told the true number of cores, Open MPI binds ranks when they fit and has them yield when they do not.
-      const host = `localhost:${navigator.hardwareConcurrency}`;
-      const args = ["-n", String(size), "--host", host, "--oversubscribe", program, ...rendezvous];
-      const { success, text } = await outputOf(mpirun, args, { env, signal });
-      if (!success) throw new Error(/^paras bench: (.*)/m.exec(text)?.[1] ?? `${mpirun} failed: ${firstWords(text)}`);
-    },
+  return ({ size, cpus }, words) => {
+    // Told the true number of cores, Open MPI binds ranks when they fit and has them yield when they do not.
+    const host = `localhost:${cpus?.length ?? navigator.hardwareConcurrency}`;
+    return { words: [mpirun, "-n", String(size), "--host", host, "--oversubscribe", ...words], env };
   };
 }
 
-function firstWords(text: string): string {
-  return text.replace(/-{10,}/g, "").replace(/\s+/g, " ").trim().slice(0, 200);
+export async function openMpi(session: Session, link: BenchLink): Promise<System> {
+  const [mpirun, member] = await Promise.all([mpirunFor(session, link), session.find(compileMember)]);
+  const start = byCommand((seating) => mpirun(seating, [member]));
+  return { name: `${OPEN_MPI} ${transportFor(link)}`, isNative: true, start };
 }
 
-/** Resolves with the reason if Open MPI cannot be used. */
-export async function findOpenMpi(folder: string): Promise<OpenMpi | string> {
-  const [mpicc, mpirun] = await Promise.all([findTool("mpicc", "--showme:version"), findTool("mpirun", "--version")]);
-  if (!mpicc || !mpirun) return "it is not installed (on Debian: apt install openmpi-bin libopenmpi-dev)";
-  const program = join(folder, "open_mpi");
-  await Deno.writeTextFile(`${program}.c`, SOURCE);
-  const args = ["-O3", "-o", program, `${program}.c`, "-lm"];
-  const { success, text } = await outputOf(mpicc.command, args, { env: { TMPDIR: folder } });
-  if (!success) return `${mpicc.command} failed: ${firstWords(text)}`;
-  return {
-    version: mpirun.version,
-    sharedMemory: system("Open MPI shm", "vader", mpirun.command, program, folder),
-    tcp: system("Open MPI TCP", "tcp", mpirun.command, program, folder),
-  };
+export async function heatInC(session: Session, link: BenchLink, size: number, args: string[]): Promise<Command> {
+  const [mpirun, heat] = await Promise.all([mpirunFor(session, link), session.find(compileHeat)]);
+  return mpirun({ size }, [heat, ...args]);
 }

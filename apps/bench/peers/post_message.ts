@@ -1,63 +1,57 @@
-// postMessage, in each of the ways that can be its best.
-import type { Task } from "../control.ts";
-import { type Channel, channelTasks } from "./channel.ts";
+// A round trip by postMessage, in each of the ways that can be its best: "copy", "transfer" and "number".
+import type { Job, Task } from "../control.ts";
+import { Buffers, checkBody, checkStamp, newReadings, stamp } from "../workload.ts";
 
 /** Eight bytes can travel as a number, which Deno passes with no serializer. */
 const number = new Float64Array(1);
 const numberBytes = new Uint8Array(number.buffer);
 
-class PortChannel implements Channel {
-  way = "copy";
-  readonly #port: MessagePort | BroadcastChannel;
-  /** What came before its receive. */
-  readonly #early: (ArrayBuffer | number)[] = [];
-  #taker: ((bytes: Uint8Array) => void) | undefined;
-
-  constructor(port: MessagePort | BroadcastChannel) {
-    this.#port = port;
-    port.onmessage = ({ data }: MessageEvent) => this.#arrive(data);
-  }
-
-  /** A whole ArrayBuffer is cheaper to post than a view of one. */
-  adopt(bytes: Uint8Array): Uint8Array {
-    return this.way === "number" ? numberBytes : bytes.slice();
-  }
-
-  send({ buffer }: Uint8Array): void {
-    if (this.way === "number") this.#port.postMessage(number[0]);
-    else if (this.way === "transfer") this.#port.postMessage(buffer, [buffer as ArrayBuffer]);
-    else this.#port.postMessage(buffer);
-  }
-
-  receive(count: number, _: Uint8Array, take: (bytes: Uint8Array) => void): Promise<Uint8Array> {
-    return new Promise((resolve, reject) => {
-      this.#taker = (bytes) => {
-        try {
-          take(bytes);
-        } catch (error) {
-          reject(error);
-        }
-        if (--count > 0) return;
-        this.#taker = undefined;
-        resolve(bytes);
-      };
-      while (this.#taker !== undefined && this.#early.length > 0) this.#arrive(this.#early.shift()!);
-    });
-  }
-
-  #arrive(data: ArrayBuffer | number): void {
-    if (this.#taker === undefined) return void this.#early.push(data);
-    if (typeof data !== "number") return this.#taker(new Uint8Array(data));
-    number[0] = data;
-    this.#taker(numberBytes);
-  }
+function post(port: MessagePort, { way }: Job, { buffer }: Uint8Array): void {
+  if (way === "number") port.postMessage(number[0]);
+  else if (way === "transfer") port.postMessage(buffer, [buffer as ArrayBuffer]);
+  else port.postMessage(buffer);
 }
 
-export function postMessageTasks(memberId: number, ports: MessagePort[], teamName: string): Record<string, Task> {
-  const each = ports.map((port) => new PortChannel(port));
-  const all = new PortChannel(new BroadcastChannel(teamName));
-  return channelTasks(memberId, ({ way }) => {
-    for (const channel of each) channel.way = way;
-    return way === "broadcast" ? { each, all } : { each };
-  });
+function bytesOf(data: ArrayBuffer | number): Uint8Array {
+  if (typeof data !== "number") return new Uint8Array(data);
+  number[0] = data;
+  return numberBytes;
+}
+
+/** Each side sends on what it received, so that one buffer can be transferred to and fro. */
+export function postMessageTasks(memberId: number, port: MessagePort): Record<string, Task> {
+  const buffers = new Buffers();
+  /** A message that came before its receive. */
+  let early: ArrayBuffer | number | undefined;
+  let take: ((data: ArrayBuffer | number) => void) | undefined;
+  port.onmessage = ({ data }) => take === undefined ? early = data : take(data);
+
+  async function receive(job: Job, serial: number): Promise<Uint8Array> {
+    const bytes = bytesOf(early ?? await new Promise((resolve) => take = resolve));
+    early = take = undefined;
+    checkStamp(job, bytes, bytes.length, serial);
+    return bytes;
+  }
+
+  async function ping(job: Job): Promise<Float64Array> {
+    // A whole ArrayBuffer is cheaper to post than a view of one.
+    let bytes: Uint8Array = job.way === "number" ? numberBytes : buffers.outgoing(job).slice();
+    const readings = newReadings(job);
+    for (let step = 0; step < job.count; step++) {
+      post(port, job, stamp(job, bytes, 2 * step));
+      readings[step] = performance.now();
+      bytes = await receive(job, 2 * step + 1);
+    }
+    checkBody(job, bytes);
+    return readings;
+  }
+
+  async function pong(job: Job): Promise<void> {
+    for (let step = 0; step < job.count; step++) {
+      post(port, job, stamp(job, await receive(job, 2 * step), 2 * step + 1));
+    }
+  }
+
+  const pingPong = memberId === 0 ? ping : pong;
+  return { "round-trip": pingPong, "call": pingPong };
 }

@@ -1,11 +1,13 @@
 // Has every system do a few steps of each of its cases, and then gives it a payload that it must refuse. Prints what
 // happened as JSON. It is a script because under `deno test` each worker would be type-checked anew.
-import { CASES, type Peer } from "../cases.ts";
-import { findOpenMpi } from "../peers/open_mpi.ts";
-import { comlinkPeer, postMessagePeer, unixSocketPeer } from "../peers/workers.ts";
-import { paras } from "../session.ts";
-import { type System, Teams } from "../team.ts";
-import { jobOf } from "../trial.ts";
+import { LIBRARY_CASES } from "../cases/libraries.ts";
+import { SPEED_CASES } from "../cases/speed.ts";
+import { Session } from "../driver/session.ts";
+import { type System, Teams } from "../driver/team.ts";
+import { jobOf } from "../driver/trial.ts";
+import { paras } from "../paras/systems.ts";
+import { OPEN_MPI, openMpi } from "../peers/open_mpi.ts";
+import { comlink, POST_MESSAGE } from "../peers/workers.ts";
 
 export interface Outcome {
   readonly missing?: string;
@@ -13,24 +15,23 @@ export interface Outcome {
   readonly refusal?: string;
 }
 
-async function exercise(system: System | string, peer?: Peer): Promise<Outcome> {
-  if (typeof system === "string") return { missing: system, slices: [] };
-  await using teams = new Teams(new AbortController().signal);
-  const team = await teams.start(system, 2);
+async function exercise(system: System, peer?: string): Promise<Outcome> {
+  await using teams = new Teams(session.signal);
+  const team = await teams.start(system, { size: 2 });
   const slices: Outcome["slices"] = [];
-  const run = async (kind: string, bytes: number, way?: string): Promise<void> => {
-    const [readings] = await team.runAll(jobOf(kind, { way, bytes, count: 3 }));
+  const run = async (kind: string, bytes = 0, way?: string): Promise<void> => {
+    const [readings] = await team.runAll(jobOf(kind, { way, bytes, count: 3, iterations: 100 }));
     slices.push({ kind, readings: [...readings] });
   };
-  for (const { kind, sizes, peers } of CASES) {
-    if (kind === "after-idle" || (peer !== undefined && !peers.includes(peer))) continue;
-    for (const bytes of sizes.slice(0, 2)) {
-      for (const way of system.ways?.(kind, bytes) ?? [undefined]) await run(kind, bytes, way);
+  for (const { id, work, sizes = [{ bytes: 0 }], rivals } of [...SPEED_CASES, ...LIBRARY_CASES]) {
+    if (work?.fixedSteps || (peer !== undefined && !rivals.some(({ name }) => name === peer))) continue;
+    for (const { bytes = 0 } of sizes.slice(0, 2)) {
+      for (const way of system.ways?.(bytes) ?? [undefined]) await run(work?.kind ?? id, bytes, way);
     }
   }
   if (peer === "Comlink") return { slices };
   if (peer === undefined) {
-    await run("token", 0);
+    await run("token");
     for (const kind of ["queued", "waiting"]) await run(kind, 64, "500");
   }
   // Member 1 expects another payload than member 0 sends.
@@ -39,17 +40,24 @@ async function exercise(system: System | string, peer?: Peer): Promise<Outcome> 
   return { slices, refusal };
 }
 
+const missing = ({ message }: Error): Outcome => ({ missing: message, slices: [] });
+
 const folder = await Deno.makeTempDir();
+const session = new Session({
+  links: undefined,
+  rounds: 1,
+  folder,
+  signal: new AbortController().signal,
+  progress() {},
+});
 try {
-  const [ring, postMessage, unixSockets, comlink, openMpi] = await Promise.all([
+  const [ring, postMessage, Comlink, inC] = await Promise.all([
     exercise(paras("ring")),
-    exercise(postMessagePeer(folder), "postMessage"),
-    exercise(unixSocketPeer(folder), "Unix sockets"),
-    comlinkPeer(folder).then((found) => exercise(found, "Comlink")),
-    findOpenMpi(folder).then((found) => exercise(typeof found === "string" ? found : found.sharedMemory, "Open MPI")),
+    exercise(POST_MESSAGE, POST_MESSAGE.name),
+    comlink().then((system) => exercise(system, system.name), missing),
+    openMpi(session, "shm").then((system) => exercise(system, OPEN_MPI), missing),
   ]);
-  const outcomes = { ring, postMessage, "Unix sockets": unixSockets, "Comlink": comlink, "Open MPI shm": openMpi };
-  console.log(JSON.stringify(outcomes));
+  console.log(JSON.stringify({ ring, postMessage, Comlink, "Open MPI shm": inC }));
 } finally {
   await Deno.remove(folder, { recursive: true });
 }

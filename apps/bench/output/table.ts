@@ -1,7 +1,17 @@
 // A report as text: one small table for each measure.
-import type { Measure, Report, Row, Target } from "./report.ts";
+import {
+  describeMachine,
+  type Figure,
+  type Measure,
+  type Report,
+  type Row,
+  showLimit,
+  showNumber,
+  type Target,
+} from "./report.ts";
 
-const RATIO_NOTE = "A ratio is PARAS over the column before it, taken round by round. Every figure is a median.";
+const RATIO_NOTE =
+  "A ratio is of means, PARAS over its peer, round by round. Open MPI uses TCP beside udp, and else shm.";
 
 interface Column {
   readonly head: string;
@@ -11,31 +21,36 @@ interface Column {
   cell(row: Row, index: number): string;
 }
 
-/** Three significant digits, and no exponent. */
-export function showNumber(value: number): string {
-  const size = Math.abs(Number(value.toPrecision(3)));
-  if (size === 0) return "0";
-  return value.toFixed(Math.min(Math.max(2 - Math.floor(Math.log10(size)), 0), 4));
+const show = (value: number | undefined): string => value === undefined ? "" : showNumber(value);
+const showPercent = (percent: number | undefined): string => percent === undefined ? "" : `${percent.toFixed(1)}%`;
+
+function figureColumns(name: string, figureIn: (row: Row) => Figure | undefined): Column[] {
+  return [
+    { head: name, startsGroup: true, cell: (row) => show(figureIn(row)?.value) },
+    { head: "median", cell: (row) => show(figureIn(row)?.median) },
+    { head: "p99", cell: (row) => show(figureIn(row)?.p99) },
+  ];
 }
 
-function columnsOf({ rows, better }: Measure): Column[] {
+function columnsOf(measure: Measure): Column[] {
+  const { rows } = measure;
   const showTarget = (target: Target | undefined): string =>
-    target ? `${better === "lower" ? "≤" : "≥"} ${target.limit} ${target.met ? "met" : "MISSED"}` : "";
+    target ? `${showLimit(measure, target)} ${target.met ? "met" : "MISSED"}` : "";
   const columns: Column[] = [
     { head: "", cell: ({ label }, index) => label === rows[index - 1]?.label ? "" : label },
     { head: "link", alignLeft: true, cell: ({ link }) => link },
-    { head: "PARAS", cell: ({ value }) => showNumber(value) },
+    ...figureColumns("PARAS", (row) => row),
     { head: "target", alignLeft: true, cell: ({ target }) => showTarget(target) },
   ];
   for (const name of new Set(rows.flatMap(({ peers }) => peers.map(({ peer }) => peer)))) {
     const of = (row: Row) => row.peers.find(({ peer }) => peer === name);
-    const show = (value: number | undefined): string => value === undefined ? "" : showNumber(value);
     columns.push(
-      { head: name, startsGroup: true, cell: (row) => show(of(row)?.value) },
+      ...figureColumns(name, of),
       { head: "ratio", cell: (row) => show(of(row)?.ratio.median) },
       { head: "target", alignLeft: true, cell: (row) => showTarget(of(row)?.target) },
     );
   }
+  columns.push({ head: "stolen", cell: ({ stolenPercent }) => showPercent(stolenPercent) });
   return columns.filter(({ cell }) => rows.some((row, index) => cell(row, index) !== ""));
 }
 
@@ -51,18 +66,14 @@ function formatMeasure(measure: Measure): string {
   return [heading, ...lines.map((line) => line.trimEnd())].join("\n");
 }
 
-export function describeMachine({ machine }: Report): string {
-  const software = `${machine.os}, Deno ${machine.deno}${machine.openMpi ? `, Open MPI ${machine.openMpi}` : ""}`;
-  return `${machine.cpu}, ${machine.cores} ${machine.cores === 1 ? "core" : "cores"}, ${software}`;
-}
-
 export function formatTable(report: Report): string {
-  const { measures, notes } = report;
+  const { measures, notes, stolenPercent } = report;
   const rows = measures.flatMap(({ rows }) => rows);
   const targets = rows.flatMap((row) => [row, ...row.peers]).flatMap(({ target }) => target ?? []);
   const footer = [
     ...rows.some(({ peers }) => peers.length > 0) ? [RATIO_NOTE] : [],
     ...notes,
+    ...stolenPercent === undefined ? [] : [`The hypervisor stole ${showPercent(stolenPercent)} of the CPUs' time.`],
     ...targets.length > 0 ? [`Targets met: ${targets.filter(({ met }) => met).length} of ${targets.length}.`] : [],
   ];
   const header = `${describeMachine(report)}; ${report.rounds} ${report.rounds === 1 ? "round" : "rounds"}`;

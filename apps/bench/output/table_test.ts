@@ -1,7 +1,8 @@
-import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
+import { fillPage } from "./markdown.ts";
 import { plot } from "./plot.ts";
-import { compare, figureOf, type Heading, type Report, showBytes } from "./report.ts";
-import { formatTable, showNumber } from "./table.ts";
+import { compare, figureOf, type Heading, type Report, showBytes, showNumber } from "./report.ts";
+import { formatTable } from "./table.ts";
 
 const LATENCY: Heading = { id: "round-trip", title: "Round trip", unit: "µs", better: "lower" };
 const BANDWIDTH: Heading = { id: "dma", title: "DMA", unit: "GB/s", better: "higher" };
@@ -19,7 +20,7 @@ const REPORT: Report = {
     {
       ...LATENCY,
       rows: [
-        row(LATENCY, 8, "ring", 0.5, 0.25, 2),
+        { ...row(LATENCY, 8, "ring", 0.5, 0.25, 2), median: 0.4, p99: 3, stolenPercent: 1.25 },
         row(LATENCY, 8, "udp", 20, 16, 1),
         row(LATENCY, 4096, "ring", 2, 2),
       ],
@@ -34,14 +35,14 @@ Deno.test("the table says which way is better, and judges each ratio against its
     "Chip <A&B>, 2 cores, linux, Deno 2, Open MPI 4; 1 round",
     "",
     "Round trip (µs; lower is better)",
-    "         link  PARAS    Open MPI  ratio  target",
-    "    8 B  ring  0.500       0.250   2.00  ≤ 2 met",
-    "         udp    20.0        16.0   1.25  ≤ 1 MISSED",
-    "  4 KiB  ring   2.00        2.00   1.00",
+    "         link    PARAS  median   p99    Open MPI  ratio  target      stolen",
+    "    8 B  ring    0.500   0.400  3.00       0.250   2.00  ≤ 2 met       1.3%",
+    "         udp      20.0                      16.0   1.25  ≤ 1 MISSED",
+    "  4 KiB  ring     2.00                      2.00   1.00",
     "",
     "DMA (GB/s; higher is better)",
-    "         link  PARAS    Open MPI  ratio  target",
-    "  1 MiB  ring   12.0        10.0   1.20  ≥ 0.8 met",
+    "         link    PARAS    Open MPI  ratio  target",
+    "  1 MiB  ring     12.0        10.0   1.20  ≥ 0.8 met",
     "",
     "Comlink is left out.",
     "Targets met: 2 of 3.",
@@ -61,4 +62,24 @@ Deno.test("the plot draws what has several sizes, on a log scale, and keeps text
   const heightOf = (tick: number) => Number(new RegExp(`y="([\\d.]+)" text-anchor="end">${tick}<`).exec(svg)![1]) - 4;
   assert(Math.abs(heightOf(1) - heightOf(10) - (heightOf(2) - heightOf(20))) < 0.5);
   assertStringIncludes(svg, `cy="${heightOf(0.5).toFixed(1)}"`);
+});
+
+Deno.test("the manual gets each row's worst and best run, whichever way is better, and only between its marks", () => {
+  const other: Report = {
+    ...REPORT,
+    measures: [
+      { ...LATENCY, rows: [row(LATENCY, 8, "ring", 0.3, 0.25, 2), row(LATENCY, 8, "udp", 8, 16, 1)] },
+      { ...BANDWIDTH, rows: [row(BANDWIDTH, 2 ** 20, "ring", 7, 10, 0.8)] },
+    ],
+  };
+  const page = "before\n<!-- speed -->\nstale\n<!-- /speed -->\nafter";
+  const filled = fillPage(page, [REPORT, other]);
+  assertStringIncludes(filled, "| Round trip, 8 B | 2.00 (1.20) | **1.25** (0.500) | ≤ 2; `udp` ≤ 1 |");
+  assertStringIncludes(filled, "| DMA, 1 MiB | **0.700** (1.20) |  | ≥ 0.8 |");
+  assertStringIncludes(filled, "| Round trip, 8 B (µs) | 0.400 / 0.400 / 3.00 | 14.0 | 0.250 | 16.0 |");
+  assert(filled.startsWith("before\n") && filled.endsWith("\nafter") && !filled.includes("stale"));
+  assertEquals(fillPage(filled, [REPORT, other]), filled);
+  const elsewhere = { ...other, machine: { ...other.machine, cores: 4 } };
+  assertThrows(() => fillPage(page, [REPORT, elsewhere]), Error, "different machines");
+  assertThrows(() => fillPage("", [REPORT]), Error, "no <!-- speed -->");
 });

@@ -1,8 +1,8 @@
 import { fileURLToPath } from "node:url";
 import { assert, assertEquals } from "@std/assert";
-import type { Outcome } from "./testing/exercise.ts";
+import type { Outcome } from "../testing/exercise.ts";
 
-const EXERCISE = fileURLToPath(new URL("./testing/exercise.ts", import.meta.url));
+const EXERCISE = fileURLToPath(new URL("../testing/exercise.ts", import.meta.url));
 
 Deno.test("every system runs its cases in each of its ways, and a corrupt payload stops it", async (test) => {
   const run = await new Deno.Command(Deno.execPath(), { args: ["run", "-A", EXERCISE] }).output();

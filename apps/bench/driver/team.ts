@@ -1,30 +1,70 @@
 // A team is one system's long-lived threads or processes. They sleep until they are given a job.
-import { ParasError } from "../../kernel/mod.ts";
-import { type Job, readNumbers, type Rendezvous, writeJob } from "./control.ts";
+import { ParasError } from "../../../kernel/mod.ts";
+import { encodeJob, type Job, type Rendezvous } from "../control.ts";
+import { type Command, succeed } from "./command.ts";
+import { confined } from "./host.ts";
 
-/** Starts `size` members that report to the rendezvous. Settles when all have ended, which `signal` forces. */
-export type Starter = (size: number, rendezvous: Rendezvous, signal: AbortSignal) => Promise<unknown>;
+export interface Seating {
+  readonly size: number;
+  /** The only CPUs that the members may use. */
+  readonly cpus?: readonly number[];
+}
 
-/** Something to measure: PARAS on a link, or a peer. */
+/** Starts members that report to the rendezvous. Settles when all have ended, which `signal` forces. */
+export type Starter = (seating: Seating, rendezvous: Rendezvous, signal: AbortSignal) => Promise<unknown>;
+
+/** Something to measure: PARAS on a link, or a peer. Cases share the teams of systems that have one name. */
 export interface System {
   readonly name: string;
   readonly start: Starter;
-  /** The idioms that may be its best for a case, if it has more than one. */
-  ways?(kind: string, bytes: number): string[];
-  /** Whether it holds a core while it waits for a message. */
-  readonly spins?: boolean;
+  /** A job that a team does once, before any other. */
+  readonly preparation?: Job;
+  /** The idioms that may be its best for a size, if it has more than one. */
+  ways?(bytes: number): string[];
+  /** Whether it was compiled ahead, and so needs no warm-up. */
+  readonly isNative?: boolean;
+}
+
+/** For a system that one command starts. The rendezvous becomes its last arguments. */
+export function byCommand(commandFor: (seating: Seating) => Command | Promise<Command>): Starter {
+  return async (seating, rendezvous, signal) => {
+    const { words, env } = confined(await commandFor(seating), seating.cpus);
+    await succeed({ words: [...words, ...rendezvous], env }, signal);
+  };
 }
 
 /** Far longer than any start or job, on a loaded machine too. */
 const HUNG_MS = 180_000;
 const STOP_GRACE_MS = 2000;
-const GREETING_NUMBERS = 3;
+/** The token, and the member's number. */
+const GREETING_NUMBERS = 2;
+
+/** False if the stream ends first. */
+async function readFully(connection: Deno.Conn, { buffer }: Float64Array): Promise<boolean> {
+  for (let done = 0; done < buffer.byteLength;) {
+    const count = await connection.read(new Uint8Array(buffer, done));
+    if (count === null) return false;
+    done += count;
+  }
+  return true;
+}
+
+/** Undefined if the stream ends first, or announces more than `countMax` numbers. */
+async function readNumbers(connection: Deno.Conn, countMax = Infinity): Promise<Float64Array | undefined> {
+  const count = new Float64Array(1);
+  if (!await readFully(connection, count) || !(count[0] >= 0 && count[0] <= countMax)) return undefined;
+  const numbers = new Float64Array(count[0]);
+  return await readFully(connection, numbers) ? numbers : undefined;
+}
+
+async function writeJob(connection: Deno.Conn, job: Job): Promise<void> {
+  const bytes = encodeJob(job);
+  for (let done = 0; done < bytes.length;) done += await connection.write(bytes.subarray(done));
+}
 
 export class Team implements AsyncDisposable {
   readonly system: System;
   readonly size: number;
-  /** Of the processes that hold the members. */
-  readonly pids = new Set<number>();
   readonly #members = new Map<number, Deno.Conn>();
   readonly #connections = new Set<Deno.Conn>();
   readonly #listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
@@ -36,18 +76,20 @@ export class Team implements AsyncDisposable {
   readonly #ready = Promise.withResolvers<void>();
 
   /** Once `signal` aborts, every wait rejects with its reason. */
-  constructor(system: System, size: number, signal: AbortSignal) {
+  constructor(system: System, seating: Seating, signal: AbortSignal) {
     this.system = system;
-    this.size = size;
+    this.size = seating.size;
     this.#stopped = AbortSignal.any([signal, this.#failure.signal]);
-    this.#ended = system.start(size, [String(this.#listener.addr.port), String(this.#token)], this.#force.signal)
+    this.#ended = system.start(seating, [String(this.#listener.addr.port), String(this.#token)], this.#force.signal)
       .then(() => this.#fail("it ended early"), (error) => this.#fail((error.cause ?? error).message));
     this.#accept().catch((error) => this.#fail(error.message));
   }
 
-  /** Resolves when every member has reported. */
-  ready(): Promise<void> {
-    return this.#guard(() => this.#ready.promise);
+  /** Resolves when every member has reported, and is prepared. */
+  async ready(): Promise<this> {
+    await this.#guard(() => this.#ready.promise);
+    if (this.system.preparation !== undefined) await this.runAll(this.system.preparation);
+    return this;
   }
 
   /** Resolves with each member's numbers. `jobs` goes by member, and those beyond it sleep on. */
@@ -83,10 +125,9 @@ export class Team implements AsyncDisposable {
   }
 
   #admit(connection: Deno.Conn, greeting: Float64Array | undefined): void {
-    const [token, memberId, pid] = greeting ?? [];
+    const [token, memberId] = greeting ?? [];
     if (token !== this.#token) return;
     this.#members.set(memberId, connection);
-    this.pids.add(pid);
     if (this.#members.size === this.size) this.#ready.resolve();
   }
 
@@ -119,12 +160,11 @@ export class Teams implements AsyncDisposable {
     this.#signal = signal;
   }
 
-  async start(system: System, size: number): Promise<Team> {
+  start(system: System, seating: Seating): Promise<Team> {
     this.#signal.throwIfAborted();
-    const team = new Team(system, size, this.#signal);
+    const team = new Team(system, seating, this.#signal);
     this.#teams.push(team);
-    await team.ready();
-    return team;
+    return team.ready();
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

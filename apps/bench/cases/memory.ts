@@ -1,14 +1,16 @@
 // What a node weighs beside a bare worker or process, and whether it grows.
-import { ownModuleUrl } from "../runtime/launcher/layout.ts";
-import { launch, type Link } from "../runtime/launcher/mod.ts";
-import { outputOf } from "./command.ts";
-import { footprint } from "./footprint.ts";
-import { figureOf, type Heading, judge, type Measure, MIB, type Row } from "./report.ts";
-import { paras, type Session } from "./session.ts";
-import { median } from "./statistics.ts";
-import { type System, Teams } from "./team.ts";
-import { jobOf } from "./trial.ts";
-import { WINDOW } from "./workload.ts";
+import { ownModuleUrl } from "../../runtime/launcher/layout.ts";
+import { launch } from "../../runtime/launcher/mod.ts";
+import type { Probe } from "../driver/case.ts";
+import { outputOf } from "../driver/command.ts";
+import type { BenchLink, Session } from "../driver/session.ts";
+import { median } from "../driver/statistics.ts";
+import { type System, Teams } from "../driver/team.ts";
+import { jobOf } from "../driver/trial.ts";
+import { figureOf, type Heading, judge, type Measure, MIB, type Row } from "../output/report.ts";
+import { footprint } from "../paras/footprint.ts";
+import { paras } from "../paras/systems.ts";
+import { WINDOW } from "../workload.ts";
 
 const NODES = 2;
 const MILLIONS = 50;
@@ -43,18 +45,18 @@ function host(args: string[], signal: AbortSignal): Promise<number[][]> {
 const HOSTED_RING: System = { name: "ring", start: (_, rendezvous, signal) => host(rendezvous, signal) };
 
 /** The footprint of a process of the link's kind with no nodes in it. Undefined if there is no way to start one. */
-async function bareFootprint(link: Link, signal: AbortSignal): Promise<number[] | undefined> {
+async function bareFootprint(link: BenchLink, signal: AbortSignal): Promise<number[] | undefined> {
   if (link === "ring") return (await host([], signal))[0];
   if (link === "loopback" || Deno.build.standalone) return undefined;
   const source = `data:text/javascript,${encodeURIComponent(`console.log((${footprint})().join())`)}`;
-  const { success, text } = await outputOf(Deno.execPath(), ["run", "--quiet", "--no-config", "--allow-all", source]);
+  const { success, text } = await outputOf({ words: [Deno.execPath(), "run", "--quiet", "--no-config", "-A", source] });
   return success ? text.split(",").map(Number) : undefined;
 }
 
 /** The footprint of each node's process, after each million messages. */
-async function sampleFootprints(session: Session, link: Link): Promise<Float64Array[][]> {
+async function sampleFootprints(session: Session, link: BenchLink): Promise<Float64Array[][]> {
   await using teams = new Teams(session.signal);
-  const team = await teams.start(link === "ring" ? HOSTED_RING : paras(link), NODES);
+  const team = await teams.start(link === "ring" ? HOSTED_RING : paras(link), { size: NODES });
   const samples: Float64Array[][] = [];
   for (let millions = 0; millions < MILLIONS; millions++) {
     if (millions % 10 === 0) session.progress(`memory on ${link}: ${millions} of ${MILLIONS} million messages`);
@@ -64,10 +66,10 @@ async function sampleFootprints(session: Session, link: Link): Promise<Float64Ar
   return samples;
 }
 
-export async function measureMemory(session: Session): Promise<Measure[]> {
+async function measureMemory(session: Session): Promise<Measure[]> {
   const extras: Row[][] = PARTS.map(() => []);
   const growths: Row[] = [];
-  for (const link of session.links) {
+  for (const link of session.linksFor(MEMORY)) {
     const perNodeMib = (bytes: number): number => bytes / MIB / (link === "ring" || link === "loopback" ? NODES : 1);
     const bare = await bareFootprint(link, session.signal);
     const samples = await sampleFootprints(session, link);
@@ -90,3 +92,5 @@ export async function measureMemory(session: Session): Promise<Measure[]> {
   }
   return [{ ...EXTRA, rows: extras.flat() }, { ...GROWTH, rows: growths }];
 }
+
+export const MEMORY: Probe = { id: "memory", run: measureMemory };

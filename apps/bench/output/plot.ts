@@ -1,13 +1,13 @@
 // Latency and bandwidth against size, as an SVG that reads on light and dark pages with no background of its own.
-import { type Measure, type Report, showBytes } from "./report.ts";
-import { describeMachine } from "./table.ts";
+import { OPEN_MPI, transportFor } from "../peers/open_mpi.ts";
+import { describeMachine, type Measure, type Report, showBytes } from "./report.ts";
 
 interface Series {
   readonly name: string;
   readonly points: [bytes: number, value: number][];
 }
 
-const PLOTTED = ["round-trip", "dma"];
+export const PLOTTED: readonly string[] = ["round-trip", "dma"];
 const PANEL = { left: 52, right: 26, top: 78, bottom: 378 };
 const HEIGHT = 440;
 const WIDTH_MIN = 900;
@@ -19,13 +19,11 @@ const COLOURS: Record<string, string> = {
   "ring": "#2f7fe0",
   "shm": "#1a9b5c",
   "udp": "#dc6a14",
+  "mixed": INK,
   "Open MPI shm": "#a463e0",
   "Open MPI TCP": "#dd4f7c",
   "postMessage": "#a58a12",
-  "Unix sockets": INK,
 };
-/** A transfer moves no bytes, so its "bandwidth" would flatten every other line. */
-const UNBOUNDED = "postMessage";
 
 const escapeXml = (text: string): string => text.replace(/[<>&"]/g, (character) => `&#${character.charCodeAt(0)};`);
 const isOurs = (name: string): boolean => name.startsWith("PARAS ");
@@ -52,8 +50,7 @@ function seriesOf({ rows }: Measure): Series[] {
     byName.set(name, (byName.get(name) ?? new Map()).set(bytes, value));
   for (const { link, bytes, value, peers } of rows) {
     add(`PARAS ${link}`, bytes!, value);
-    const transport = link === "udp" ? "TCP" : "shm";
-    for (const { peer, value } of peers) add(peer === "Open MPI" ? `${peer} ${transport}` : peer, bytes!, value);
+    for (const { peer, value } of peers) add(peer === OPEN_MPI ? `${peer} ${transportFor(link)}` : peer, bytes!, value);
   }
   const rank = ({ name }: Series): number => Object.values(COLOURS).indexOf(colourOf(name));
   return [...byName].map(([name, points]) => ({ name, points: [...points] })).sort((a, b) => rank(a) - rank(b));
@@ -74,14 +71,10 @@ function logScale([low, high]: number[], from: number, to: number): (value: numb
 function panel(measure: Measure, left: number, right: number): string[] {
   const series = seriesOf(measure);
   const sizes = series[0].points.map(([bytes]) => bytes);
-  const bounded = series.filter(({ name }) => measure.better === "lower" || name !== UNBOUNDED);
-  const ticks = ticksOver(bounded.flatMap(({ points }) => points.map(([, value]) => value)));
+  const ticks = ticksOver(series.flatMap(({ points }) => points.map(([, value]) => value)));
   const x = logScale([sizes[0], sizes.at(-1)!], left, right);
   const y = logScale([ticks[0], ticks.at(-1)!], PANEL.bottom, PANEL.top);
   const grid = (path: string): string => `<path d="${path}" stroke="${INK}" stroke-opacity="0.22"/>`;
-  const box = `x="${left - 5}" y="${PANEL.top - 4}" width="${right - left + 10}" height="${
-    PANEL.bottom - PANEL.top + 8
-  }"`;
   const title = `${measure.title} (${measure.unit}; ${measure.better} is better)`;
   return [
     text(left, PANEL.top - 16, title, `font-size="14" font-weight="600"`),
@@ -93,14 +86,12 @@ function panel(measure: Measure, left: number, right: number): string[] {
       grid(`M${round(x(bytes))} ${PANEL.top}V${PANEL.bottom}`),
       text(x(bytes), PANEL.bottom + 20, showBytes(bytes), `text-anchor="middle"`),
     ]),
-    `<clipPath id="${measure.id}"><rect ${box}/></clipPath><g clip-path="url(#${measure.id})">`,
     ...series.toReversed().flatMap(({ name, points }) => {
       const at = points.map(([bytes, value]) => [x(bytes), y(value)]);
       const dot = ([cx, cy]: number[]) =>
         `<circle cx="${round(cx)}" cy="${round(cy)}" r="${isOurs(name) ? 3.2 : 2.2}" fill="${colourOf(name)}"/>`;
       return [line(name, at), ...at.map(dot)];
     }),
-    "</g>",
   ];
 }
 
@@ -117,16 +108,13 @@ export function plot(report: Report): string {
   const names = [...new Set(measures.flatMap(seriesOf).map(({ name }) => name))];
   const width = Math.max(WIDTH_MIN, names.length * LEGEND_ENTRY_WIDTH);
   const each = width / measures.length;
-  const transfers = measures.some(({ id }) => id === "dma")
-    ? " postMessage transfers large buffers without copying."
-    : "";
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${HEIGHT}" viewBox="0 0 ${width} ${HEIGHT}"`,
     ` role="img" font-family="system-ui, Helvetica, Arial, sans-serif" font-size="12" fill="${INK}">`,
     `<title>PARAS and its peers: ${escapeXml(measures.map(({ title }) => title).join("; "))}, against size</title>`,
     ...legend(names),
     ...measures.flatMap((measure, i) => panel(measure, i * each + PANEL.left, (i + 1) * each - PANEL.right)),
-    text(12, HEIGHT - 12, `${describeMachine(report)}.${transfers}`, `font-size="11"`),
+    text(12, HEIGHT - 12, describeMachine(report), `font-size="11"`),
     "</svg>\n",
   ].join("\n");
 }

@@ -1,11 +1,12 @@
 // What a run found. `--json` prints this as it stands.
-import { median, pairedRatio, type Ratio, type Timing } from "./statistics.ts";
-import type { Trial } from "./trial.ts";
+import { median, pairedRatio, type Ratio } from "../driver/statistics.ts";
 
 export interface Report {
   readonly suite: string;
-  readonly machine: { cpu: string; cores: number; os: string; deno: string; openMpi?: string };
+  readonly machine: { cpu: string; cores: number; os: string; deno: string; openMpi?: string; node?: string };
   readonly rounds: number;
+  /** The share of the CPUs' time that the hypervisor gave to others, where the OS says. */
+  readonly stolenPercent?: number;
   readonly measures: Measure[];
   readonly notes: string[];
 }
@@ -24,7 +25,11 @@ export interface Measure extends Heading {
 export interface Figure {
   /** The median of the rounds. */
   readonly value: number;
+  /** Where steps are timed, each is the figure for the mean step of a slice. */
   readonly rounds: number[];
+  /** The figures for a slice's median step and for its 99th percentile. */
+  readonly median?: number;
+  readonly p99?: number;
 }
 
 export interface Row extends Figure {
@@ -35,6 +40,8 @@ export interface Row extends Figure {
   /** For `value` itself. */
   readonly target?: Target;
   readonly peers: Comparison[];
+  /** While this row and its peers were measured. */
+  readonly stolenPercent?: number;
 }
 
 export interface Comparison extends Figure {
@@ -59,10 +66,6 @@ export function figureOf(rounds: number[]): Figure {
   return { value: median(rounds), rounds };
 }
 
-export function figureOfTrial(trial: Trial, valueOf: (timing: Timing) => number): Figure {
-  return figureOf(trial.timings.map(valueOf));
-}
-
 export function compare(heading: Heading, ours: Figure, peer: string, theirs: Figure, limit?: number): Comparison {
   const ratio = pairedRatio(ours.rounds, theirs.rounds);
   return { peer, ...theirs, ratio, target: judge(heading, ratio.median, limit) };
@@ -73,4 +76,20 @@ export const MIB = 1024 * KIB;
 
 export function showBytes(bytes: number): string {
   return bytes >= MIB ? `${bytes / MIB} MiB` : bytes >= KIB ? `${bytes / KIB} KiB` : `${bytes} B`;
+}
+
+/** Three significant digits, and no exponent. */
+export function showNumber(value: number): string {
+  const size = Math.abs(Number(value.toPrecision(3)));
+  if (size === 0) return "0";
+  return value.toFixed(Math.min(Math.max(2 - Math.floor(Math.log10(size)), 0), 4));
+}
+
+export function showLimit({ better }: Heading, { limit }: Target): string {
+  return `${better === "lower" ? "≤" : "≥"} ${limit}`;
+}
+
+export function describeMachine({ machine: { cpu, cores, os, deno, openMpi, node } }: Report): string {
+  const software = [`Deno ${deno}`, node && `Node.js ${node}`, openMpi && `Open MPI ${openMpi}`].filter(Boolean);
+  return [cpu, `${cores} ${cores === 1 ? "core" : "cores"}`, os, ...software].join(", ");
 }

@@ -1,0 +1,55 @@
+// The computer under the benchmark: its CPUs, and the time that its hypervisor takes from them.
+import { readFileSync } from "node:fs";
+import { type Command, outputOf } from "./command.ts";
+
+/** Time on all CPUs together, in the ticks of /proc/stat. Both are 0 where there is no such file. */
+export interface Ticks {
+  readonly stolen: number;
+  readonly total: number;
+}
+
+export const NO_TICKS: Ticks = { stolen: 0, total: 0 };
+/** The two columns after these count time that is in the first ones too. */
+const STAT_COLUMNS = 8;
+
+export function parseTicks(stat: string): Ticks {
+  const columns = stat.split(/\s+/).slice(1, 1 + STAT_COLUMNS).map(Number);
+  return { stolen: columns[STAT_COLUMNS - 1], total: columns.reduce((sum, ticks) => sum + ticks) };
+}
+
+/** Starts a count. The function gives the ticks since then. */
+export function countTicks(): () => Ticks {
+  if (Deno.build.os !== "linux") return () => NO_TICKS;
+  const read = (): Ticks => parseTicks(readFileSync("/proc/stat", "latin1"));
+  const start = read();
+  return () => {
+    const end = read();
+    return { stolen: end.stolen - start.stolen, total: end.total - start.total };
+  };
+}
+
+export function stolenPercent(spans: readonly Ticks[]): number | undefined {
+  const total = spans.reduce((sum, span) => sum + span.total, 0);
+  return total === 0 ? undefined : 100 * spans.reduce((sum, span) => sum + span.stolen, 0) / total;
+}
+
+/** Reads a list such as "0-2,5". */
+export function parseCpus(list: string): number[] {
+  return list.split(",").flatMap((range) => {
+    const [first, last = first] = range.split("-").map(Number);
+    return Array.from({ length: last - first + 1 }, (_, i) => first + i);
+  });
+}
+
+/** Those that this process may run on. Throws if processes cannot be pinned here. */
+export async function allowedCpus(): Promise<number[]> {
+  const { text } = await outputOf({ words: ["taskset", "-c", "-p", String(Deno.pid)] });
+  const list = /: ([\d,-]+)$/m.exec(text)?.[1];
+  if (list === undefined) throw new Error("processes cannot be pinned here with taskset");
+  return parseCpus(list);
+}
+
+/** The command, with all that it starts, kept to these CPUs from birth. */
+export function confined(command: Command, cpus: readonly number[] | undefined): Command {
+  return cpus === undefined ? command : { ...command, words: ["taskset", "-c", cpus.join(), ...command.words] };
+}
