@@ -2,6 +2,8 @@ import { joiningMembers, type OpenMachine, testConformance, testOpenConformance 
 import { createShmMachine, openShm } from "./shm.ts";
 import { admitRingNode, createRingMemory, openRing } from "./threads.ts";
 
+const ON_LINUX = { ignore: Deno.build.os !== "linux" };
+
 const nodes = (count: number) => Array.from({ length: count }, (_, node) => node);
 
 function ring(firstCount: number, singleCopy: boolean): OpenMachine {
@@ -31,4 +33,17 @@ testConformance("shm", (nodeCount) => {
   const hals = nodes(nodeCount).map((node) => openShm(machine.address, node));
   machine.close();
   return hals;
-}, { ignore: Deno.build.os !== "linux" });
+}, ON_LINUX);
+
+testOpenConformance("shm", (capacity) => {
+  const machine = createShmMachine(capacity, { isOpen: true }), members = joiningMembers();
+  return {
+    owner: openShm(machine, 0),
+    join() {
+      const member = members.next().value;
+      machine.board.admit(member);
+      return openShm(machine.address, member);
+    },
+    close: () => machine.close(),
+  };
+}, ON_LINUX);

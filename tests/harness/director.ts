@@ -45,7 +45,7 @@ class Run {
     const isRing = link.startsWith("ring");
     this.#claim = claim;
     this.#options = options;
-    this.#shm = link === "shm" ? createShmMachine(nodeCount, claim.firstCount) : undefined;
+    this.#shm = link === "shm" ? createShmMachine(nodeCount, { firstCount: claim.firstCount }) : undefined;
     this.#hosts = link === "loopback"
       ? Array(nodeCount).fill(takeHosts("worker", 1)[0])
       : takeHosts(isRing ? "worker" : "process", nodeCount);
