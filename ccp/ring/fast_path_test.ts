@@ -80,6 +80,22 @@ Deno.test("old payload never passes for a ready flag", () => {
   }
 });
 
+Deno.test("a packet appears whole, and by an atomic store", () => {
+  const { a, b } = pair(), { store } = Atomics;
+  const seen: boolean[] = [];
+  Atomics.store = (words: never, index: number, value: never): never => {
+    seen.push(take(b));
+    store(words, index, value);
+    return seen.push(take(b)) as never;
+  };
+  try {
+    a.trySend(1, NOTICE);
+  } finally {
+    Atomics.store = store;
+  }
+  assertEquals([seen, b.packets], [[false, true], [{ from: 0, content: NOTICE }]]);
+});
+
 Deno.test("a writer on the heels of its reader overwrites nothing, and has the room that it says", () => {
   const { a, b } = pair();
   const transmitter = a.hal.ccp.transmitter(1);
@@ -219,6 +235,36 @@ Deno.test("a thread that was marked down but still runs keeps no ring from the n
   drain(owner);
   assertEquals([owner.packets.map(({ from }) => from), owner.downs.map(({ peer }) => peer)], [[3], [1]]);
   assertEquals(board.nodesUp, 2);
+});
+
+Deno.test("a ring that changes hands keeps nothing of its last pair", () => {
+  const { board, hooks, seat } = stage(2, { isOpen: true }), owner = seat(0);
+  board.admit(1);
+  const first = seat(1);
+  owner.trySend(1, NOTICE);
+  first.trySend(0, NOTICE);
+  drain(first);
+  board.markDown(1, NodeState.Failed);
+  board.admit(3);
+  const next = seat(3);
+  owner.hal.ccp.transmitter(3);
+  board.signal(0, 1);
+  drain(next);
+  assertEquals(next.packets, []);
+
+  assert(!next.trySend(0, NOTICE));
+  hooks.whileNapping = () => drain(owner);
+  next.hal.interrupts.nap!(1);
+  assertEquals(board.wakeUps, 1, "the release of the last holder's ring wakes the next");
+
+  owner.trySend(3, NOTICE);
+  drain(next);
+  board.markDown(3, NodeState.Failed);
+  board.admit(5);
+  const third = seat(5);
+  owner.trySend(5, NOTICE);
+  drain(third);
+  assertEquals(third.packets.length, 1, "the writer signals, although the last reader died polling");
 });
 
 Deno.test("how a holder went is known after its place has changed hands", () => {
