@@ -8,7 +8,7 @@ import {
   type Departure,
   NO_NEWS,
   OTHER_NEWS,
-  PacketMemory,
+  type PacketMemory,
   type RxBuffer,
   type Transmitter,
 } from "../../hal/mod.ts";
@@ -40,7 +40,7 @@ export class RingCcp implements Ccp, RxBuffer {
   readonly host = 0;
   readonly rxBuffer: RxBuffer = this;
   readonly doorbell: Doorbell;
-  memory = new PacketMemory(new ArrayBuffer(0));
+  memory: PacketMemory = NOWHERE.memory;
   from = -1;
   readonly #name: string;
   readonly #release: (() => void) | undefined;
