@@ -1,24 +1,32 @@
-// Recursive doubling: in round r a node meets the one whose rank differs in bit r, so after the last it has heard from
-// all. That takes a power of two, so the first few odd nodes each leave their part to the even node below.
+// Recursive doubling: in round r a member meets the one whose seat differs in bit r, so after the last it has heard
+// from all. That takes a power of two, so the first few odd members are guests: each leaves its part to the one below.
 
 export interface Butterfly {
-  /** For an odd node that stays out: the node that acts for it. */
+  /** For a guest: the member that acts for it. */
   readonly proxy: number | undefined;
-  /** The node that this one acts for. */
+  /** The member that this one acts for. */
   readonly guest: number | undefined;
-  /** By round. */
-  readonly partners: readonly number[];
-  /** The rank of a node, or of its proxy. Ranks are in the order of the nodes. */
-  rankOf(node: number): number;
+  readonly rounds: readonly Round[];
 }
 
-export function planButterfly(nodeId: number, nodeCount: number): Butterfly {
-  const rounds = 31 - Math.clz32(nodeCount);
-  const pairs = nodeCount - 2 ** rounds;
-  const rankOf = (node: number): number => node < 2 * pairs ? node >> 1 : node - pairs;
-  const nodeAt = (rank: number): number => rank < pairs ? 2 * rank : rank + pairs;
-  const isPaired = nodeId < 2 * pairs;
-  if (isPaired && nodeId % 2 === 1) return { proxy: nodeId - 1, guest: undefined, partners: [], rankOf };
-  const partners = Array.from({ length: rounds }, (_, round) => nodeAt(rankOf(nodeId) ^ 1 << round));
-  return { proxy: undefined, guest: isPaired ? nodeId + 1 : undefined, partners, rankOf };
+export interface Round {
+  readonly partner: number;
+  /** The partner speaks for the members from `first` up to, but not including, `end`. */
+  readonly first: number;
+  readonly end: number;
+}
+
+/** The part of member `index` among `count`. */
+export function planButterfly(index: number, count: number): Butterfly {
+  const roundCount = 31 - Math.clz32(count);
+  const guestCount = count - 2 ** roundCount;
+  const isPaired = index < 2 * guestCount;
+  if (isPaired && index % 2 === 1) return { proxy: index - 1, guest: undefined, rounds: [] };
+  const seat = isPaired ? index / 2 : index - guestCount;
+  const memberAt = (seat: number): number => seat < guestCount ? 2 * seat : seat + guestCount;
+  const rounds = Array.from({ length: roundCount }, (_, round) => {
+    const partnerSeat = seat ^ 1 << round, firstSeat = partnerSeat >> round << round;
+    return { partner: memberAt(partnerSeat), first: memberAt(firstSeat), end: memberAt(firstSeat + (1 << round)) };
+  });
+  return { proxy: undefined, guest: isPaired ? index + 1 : undefined, rounds };
 }

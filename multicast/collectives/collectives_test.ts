@@ -109,7 +109,7 @@ Deno.test("a bad argument to a collective is named", async () => {
   const mistakes: [string, (world: Collectives) => Promise<void>][] = [
     ["the root must be a node from 0 to 1, not 2", (world) => world.broadcast(two, 2)],
     ["the root must be a node from 0 to 1, not undefined", (world) => world.broadcast(two, undefined as never)],
-    [`one of sum, product, min, max, not "add"`, (world) => world.allreduce(two, "add" as never)],
+    [`one of sum, product, min, max, and, or, xor, not "add"`, (world) => world.allreduce(two, "add" as never)],
     ["into must have 4 elements, not 3", (world) => world.allgather(two, three)],
     ["into must be of type Int32Array, not Uint8Array", (world) => world.allgather(two, new Uint8Array(4) as never)],
     ["into must be a typed array, not undefined", (world) => world.gather(two, undefined, 0)],

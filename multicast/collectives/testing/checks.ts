@@ -1,7 +1,7 @@
 // Checks that every node of a machine runs together. As a program, this runs them all.
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { type Kernel, ParasError } from "../../../kernel/mod.ts";
-import type { Collectives, Reduction, TypedArray } from "../api.ts";
+import type { Collectives, TypedArray } from "../api.ts";
 import { openCollectives } from "../mod.ts";
 
 type Check = (world: Collectives, kernel: Kernel) => Promise<void>;
@@ -88,7 +88,7 @@ export const CHECKS: Record<string, Check> = {
   },
 
   async "every reduction works on every element type"(world, { nodeId, nodeCount }): Promise<void> {
-    const exact: Record<Reduction, (a: bigint, b: bigint) => bigint> = {
+    const exact: Record<string, (a: bigint, b: bigint) => bigint> = {
       sum: (a, b) => a + b,
       product: (a, b) => a * b,
       min: (a, b) => a < b ? a : b,

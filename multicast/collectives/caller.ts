@@ -1,0 +1,143 @@
+// Takes one call at a time from its arguments to its result, and ends the set when one fails.
+import { checkOptions, type Kernel, ParasError, type Port, type Purpose, type WaitOptions } from "../../kernel/mod.ts";
+import { Alarm } from "./alarm.ts";
+import type { Call } from "./call.ts";
+import { abortFault, errorOf, type Fault } from "./fault.ts";
+import { Meeting, Mismatch } from "./meeting.ts";
+import { Mesh } from "./mesh.ts";
+import { Mover } from "./mover.ts";
+import type { Operation, Tools } from "./operations.ts";
+import { Reducer } from "./reducer.ts";
+import { ReductionError } from "./reductions.ts";
+import type { OperationName } from "./signature.ts";
+import { listNodes, type Team } from "./team.ts";
+
+/** It is the purpose of all its waits, so that they are reported as the program's call. */
+export class Caller implements Purpose {
+  readonly #nodeId: number;
+  readonly #mesh: Mesh;
+  readonly #meeting: Meeting;
+  readonly #tools: Tools;
+  readonly #alarm: Alarm;
+  #isRunning = false;
+  /** Of the latest call. */
+  #name: OperationName = "barrier";
+  #stepIndex = 0;
+  #stopSending: ((reason: unknown) => void) | undefined = undefined;
+  #fault: Fault | undefined = undefined;
+
+  constructor(kernel: Kernel, team: Team, office: Port) {
+    this.#nodeId = kernel.nodeId;
+    const mesh = this.#mesh = new Mesh(kernel, team, office, this);
+    const meeting = this.#meeting = new Meeting(kernel, team, mesh, this);
+    const mover = new Mover(team, mesh);
+    this.#tools = { team, meeting, mover, reducer: new Reducer(team, mesh, mover) };
+    this.#alarm = new Alarm(kernel);
+  }
+
+  /** One async function with one await for each step, because every further promise shows in a barrier's time. */
+  async run<T = void>(operation: Operation, call: Call, options: WaitOptions | undefined): Promise<T> {
+    if (this.#fault !== undefined || this.#isRunning) throw this.#refusal(call.name);
+    this.#isRunning = true;
+    this.#name = call.name;
+    this.#stepIndex = 0;
+    const meeting = this.#meeting, { steps } = meeting;
+    try {
+      if (options !== undefined) this.#setAlarm(options);
+      const type = operation.begin(call, this.#tools);
+      for (; this.#stepIndex < steps.length; this.#stepIndex++) {
+        const step = steps[this.#stepIndex];
+        if (step.channel.remote === undefined) await this.#mesh.open(step.channel);
+        // The send is awaited last: short of credit, it waits for the peer's receive.
+        let sending = step.sends ? meeting.send(step) : undefined;
+        if (sending !== undefined) sending = this.#follow(sending);
+        const length = step.receives === undefined ? 0 : meeting.check(step, await meeting.receive(step));
+        if (sending !== undefined) await sending;
+        meeting.merge(step, length);
+      }
+      const finishing = operation.finish(call, this.#tools, type);
+      return (finishing === undefined ? undefined : await finishing) as T;
+    } catch (error) {
+      if (this.#stepIndex < steps.length) await this.#mesh.hearOut(steps[this.#stepIndex].channel, error);
+      throw this.#fail(error, options?.signal);
+    } finally {
+      this.#isRunning = false;
+      this.#alarm.clear();
+      this.#tools.reducer.release();
+    }
+  }
+
+  close(): void {
+    this.#fault ??= { code: "closed", reason: "the collectives have been closed" };
+    this.#shut(undefined);
+  }
+
+  describe(): string {
+    return this.#name;
+  }
+
+  /** Those not yet heard from, of which at least one has not come or is not going on. */
+  awaitedNodes(): number[] {
+    return this.#awaitedNodes(false);
+  }
+
+  /** Looking at the ports narrows the answer, but must not be done from inside the kernel. */
+  #awaitedNodes(mayLook: boolean): number[] {
+    const steps = this.#meeting.steps.slice(this.#stepIndex);
+    if (steps.length === 0) return this.#mesh.awaitedPeers().map((rank) => this.#tools.team.nodes[rank]);
+    const unheard = steps.filter(({ receives, channel }, index) =>
+      index === 0 || (receives !== undefined && !(mayLook && channel.envelopes.poll() > 0))
+    );
+    return unheard.flatMap(({ speaksFor }) => speaksFor).sort((a, b) => a - b);
+  }
+
+  #refusal(name: OperationName): Error {
+    if (this.#fault !== undefined) return errorOf(name, this.#fault);
+    return new TypeError(`Cannot ${name}: ${this.#name} is still running; await each call before the next`);
+  }
+
+  /** As `sending`, but the end of the set rejects it too. */
+  #follow(sending: Promise<void>): Promise<void> {
+    const { promise, resolve, reject } = Promise.withResolvers<void>();
+    this.#stopSending = reject;
+    sending.then(resolve, reject);
+    // If the peer has gone, the receive fails too, and by then the cause is known.
+    promise.catch((error) => error.code === "overloaded" && this.#end(this.#mesh.explain(error)));
+    return promise;
+  }
+
+  #setAlarm(options: WaitOptions): void {
+    checkOptions(this.#name, options);
+    const { timeout } = options;
+    this.#alarm.set(options, (cause) => {
+      if (cause === "abort") return void this.#end(abortFault(this.#nodeId));
+      const awaited = this.#awaitedNodes(true);
+      const waiting = awaited.length === 0 ? "" : `, with no word from ${listNodes(awaited)}`;
+      this.#end({ code: "timeout", reason: `node ${this.#nodeId} timed out after ${timeout} ms${waiting}` });
+    });
+  }
+
+  /** Ends the set, and returns what the failed call should throw. */
+  #fail(error: unknown, signal: AbortSignal | undefined): unknown {
+    if (signal?.aborted) {
+      this.#end(abortFault(this.#nodeId));
+      return signal.reason;
+    }
+    if (this.#fault !== undefined) return errorOf(this.#name, this.#fault);
+    if (error instanceof ParasError) return errorOf(this.#name, this.#end(this.#mesh.explain(error)));
+    if (error instanceof Mismatch) return errorOf(this.#name, this.#end({ reason: error.message }));
+    this.#end({ reason: `node ${this.#nodeId} failed: ${(error as Error).message}` });
+    return error instanceof ReductionError ? error.cause : error;
+  }
+
+  #end(fault: Fault): Fault {
+    this.#shut(this.#fault ??= fault);
+    return this.#fault;
+  }
+
+  #shut(fault: Fault | undefined): void {
+    this.#mesh.close(fault);
+    this.#alarm[Symbol.dispose]();
+    this.#stopSending?.(new ParasError("closed", "the collectives have ended"));
+  }
+}
