@@ -65,9 +65,7 @@ for (const [member, below] of Object.entries(MAY_IMPORT)) {
 for (const member of ["kernel", "nameserver", "multicast"]) {
   Deno.test(`${member} touches no API of Deno or Node.js, and no time but the HAL's`, () => {
     const uses = sourcesOf(member).flatMap(([path, code]) => {
-      const builtins = importsOf(path, code).filter((name) =>
-        !/^(hal|kernel|nameserver|multicast)\/|^@std\/(assert|bytes)$/.test(name)
-      );
+      const builtins = importsOf(path, code).filter((name) => !/^(hal|kernel|nameserver|multicast)\//.test(name));
       return [...code.match(HOST_API) ?? [], ...builtins].map((use) => `${path}: ${use}`);
     });
     assertEquals(uses, []);
@@ -97,4 +95,11 @@ const LIBRARY = reachedFrom([ENTRIES.library, ENTRIES.host].map((entry) => `${en
 Deno.test("the library, its launcher included, imports neither the benchmark nor the command nor a demo", () => {
   assertGreater(LIBRARY.size, 100);
   assertEquals([...LIBRARY].filter((path) => /^(apps\/(?!runtime\/|mod\.ts)|tests\/)/.test(path)), []);
+});
+
+// A program that imports a checkout's mod.ts by its path has no import map that would find one.
+Deno.test("the library imports no package", () => {
+  const isPackage = (name: string): boolean => !SOURCES.has(name) && !name.startsWith("node:");
+  const packages = [...LIBRARY].map((path) => [path, ...importsOf(path, SOURCES.get(path)!).filter(isPackage)]);
+  assertEquals(packages.filter((names) => names.length > 1), []);
 });

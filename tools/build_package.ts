@@ -1,16 +1,16 @@
-// Fills dist/ with what the npm package ships: the bundle, its type declarations, and a notice for Node.js.
-import { rm } from "node:fs/promises";
+// Fills dist/ with what the npm package ships: the bundle, its type declarations, and the entries for Node.js.
+import { cp, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import ts from "typescript";
 import { bundleKernel } from "../apps/cli/compile/mod.ts";
-import * as library from "../mod.ts";
+import { forNode } from "./for_node.ts";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const DIST = join(ROOT, "dist");
 const RELATIVE_IMPORT = /(from |import\()"(\.[^"]*)\.ts"/g;
-const NEEDS_DENO =
-  'The package "paras" needs Deno, and this is not Deno. Use "npx paras run program.ts" or "npx deno run -A script.ts".';
+/** A project whose own settings lack these still passes its type check. */
+const LIBRARIES = '/// <reference lib="es2022" />\n/// <reference lib="esnext.disposable" />\n';
 
 /** Only the declarations that the root module leads to. `deno check` has checked the source, with Deno's own types. */
 function writeDeclarations(): void {
@@ -27,23 +27,26 @@ function writeDeclarations(): void {
     rootDir: ROOT,
     outDir: DIST,
   }).emit(undefined, (path, text) => emitted.set(join(path), text));
-  const reached = new Set([join(DIST, "mod.d.ts")]);
+  const entry = join(DIST, "mod.d.ts"), reached = new Set([entry]);
   for (const path of reached) {
     const text = emitted.get(path);
     if (text === undefined) throw new Error(`Cannot declare the package: TypeScript gave no ${path}`);
     for (const [, , module] of text.matchAll(RELATIVE_IMPORT)) reached.add(join(dirname(path), `${module}.d.ts`));
     Deno.mkdirSync(dirname(path), { recursive: true });
-    Deno.writeTextFileSync(path, text.replace(RELATIVE_IMPORT, '$1"$2.js"'));
+    Deno.writeTextFileSync(path, (path === entry ? LIBRARIES : "") + text.replace(RELATIVE_IMPORT, '$1"$2.js"'));
   }
 }
 
-/** It has the library's names, or an import of one would fail before the notice is thrown. */
-function writeNotice(): void {
-  const text = `throw new Error(${JSON.stringify(NEEDS_DENO)});\nexport let ${Object.keys(library).join(", ")};\n`;
-  Deno.writeTextFileSync(join(DIST, "needs_deno.js"), text);
+/** Node.js 22 cannot parse `using`, and Deno's bundler has no setting for a target. */
+async function lowerUsing(): Promise<void> {
+  for (const name of await readdir(DIST, { recursive: true })) {
+    const code = name.endsWith(".js") ? await readFile(join(DIST, name), "utf8") : "";
+    if (/\busing [\w$]+ (=|of) /.test(code)) await writeFile(join(DIST, name), forNode(code, name));
+  }
 }
 
 await rm(DIST, { recursive: true, force: true });
 await bundleKernel(DIST);
 writeDeclarations();
-writeNotice();
+await lowerUsing();
+await cp(new URL("node_entries", import.meta.url), DIST, { recursive: true });

@@ -1,6 +1,7 @@
 // Calls into the system's C libraries. What a library gives are the runtime's own functions, so V8 calls them directly.
 import { bindLibrary, type NodeFfi } from "./bind.ts";
 import type { Library, Pointer, SymbolTable } from "./ffi_types.ts";
+import { offThread } from "./off_thread.ts";
 import { isGranted } from "./permissions.ts";
 import { archName, isDeno, osName } from "./runtime.ts";
 
@@ -47,9 +48,17 @@ function openErrno(): Int32Array {
   return new Int32Array(bufferAt(__errno_location()!, Int32Array.BYTES_PER_ELEMENT));
 }
 
+function bind(name: string, table: SymbolTable): unknown {
+  const functions: Record<string, unknown> = { ...bindLibrary(name, table) };
+  for (const [key, signature] of Object.entries(table)) {
+    if (signature.nonblocking && !isDeno()) functions[key] = offThread(name, { name: key, ...signature });
+  }
+  return functions;
+}
+
 function bindOnce<T extends SymbolTable>(name: string, table: T): Library<T> {
   const byName = libraries.get(table) ?? new Map<string, unknown>();
-  if (!byName.has(name)) libraries.set(table, byName.set(name, bindLibrary(name, table)));
+  if (!byName.has(name)) libraries.set(table, byName.set(name, bind(name, table)));
   return byName.get(name) as Library<T>;
 }
 

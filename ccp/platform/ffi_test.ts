@@ -1,3 +1,4 @@
+import { fileURLToPath } from "node:url";
 import { assertEquals, assertStrictEquals, assertThrows } from "@std/assert";
 import * as platform from "./mod.ts";
 
@@ -28,4 +29,10 @@ Deno.test("errno is that of the call that failed", { ignore }, () => {
 Deno.test("a table is bound once, and a path is no library's name", { ignore }, () => {
   assertStrictEquals(platform.openLibc(SYMBOLS), platform.openLibc(SYMBOLS));
   assertThrows(() => platform.openLibrary("./libc.so.6", SYMBOLS), Error, "not a path");
+});
+
+Deno.test("a call that blocks another thread for ever does not keep the process from exiting", { ignore }, async () => {
+  const args = ["run", "-A", fileURLToPath(new URL("testing/blocked_exit.ts", import.meta.url))];
+  const { code } = await new Deno.Command(Deno.execPath(), { args, signal: AbortSignal.timeout(60_000) }).output();
+  assertEquals(code, 3);
 });

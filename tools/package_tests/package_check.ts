@@ -1,25 +1,15 @@
 // The npm package, as a new user gets it. Too slow for `deno test`: `deno task test:package` runs it.
-import { cpSync, existsSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { start, testUnless } from "../../apps/runtime/cluster/testing/processes.ts";
 import { allGone, LEAST_PERMISSIONS, LINKS, printed } from "../../apps/runtime/launcher/testing/commands.ts";
 import * as project from "./project.ts";
 
-const { CHECKOUT, folderWith, hello, MPIEXEC, runIn, succeed } = project;
-const INSTALL = ["npm", "install", "--prefer-offline", "--no-audit", "--no-fund"];
+const { folderWith, hello, INSTALL, MPIEXEC, runIn, succeed } = project;
 const PARAS = "node_modules/.bin/paras";
 
-/** A repository of the checkout's files as they are now. */
-const repository = folderWith();
-for (const name of (await succeed(CHECKOUT, ["git", "ls-files", "-co", "--exclude-standard", "-z"])).split("\0")) {
-  if (name !== "" && existsSync(join(CHECKOUT, name))) cpSync(join(CHECKOUT, name), join(repository, name));
-}
-await succeed(repository, [
-  "sh",
-  "-c",
-  "git init -q && git add . && git -c user.name=test -c user.email= commit -qnm all",
-]);
+const repository = await project.copyOfCheckout();
 
 const FILES = {
   "package.json": "{}",
@@ -47,8 +37,7 @@ async function installed(source: string): Promise<string> {
 }
 
 const [home, fromGit] = await Promise.all([
-  succeed(repository, ["npm", "pack", "--silent"], project.WITH_DENO)
-    .then((name) => installed(join(repository, name.trim()))),
+  project.pack(repository).then(installed),
   installed(`git+file://${repository}`),
 ]);
 
@@ -111,10 +100,15 @@ Deno.test("the declarations accept a right script and refuse a wrong one", async
   assertEquals(stderr.match(/TS\d+|\w+\.ts(?=:\d)/g), ["TS2345", "mistyped.ts"], stderr);
 });
 
-Deno.test("imported under Node.js, the package says that it needs Deno", async () => {
-  const { code, stderr } = await runIn(home, ["node", "--input-type=module", "-e", 'import { launch } from "paras";']);
-  assert(code !== 0);
-  assertStringIncludes(stderr, 'Error: The package "paras" needs Deno');
+Deno.test("every link in the installed README and docs leads to a file of the package", () => {
+  const root = join(home, "node_modules/paras");
+  const pages = ["README.md", ...readdirSync(join(root, "docs")).map((name) => `docs/${name}`)];
+  const links = pages.filter((page) => page.endsWith(".md")).flatMap((page) => {
+    const found = readFileSync(join(root, page), "utf8").matchAll(/\]\((?!\w+:|#)([^)#\s]+)[^)\s]*\)/g);
+    return [...found].map(([, target]) => [page, target]);
+  });
+  assert(links.length > 0);
+  assertEquals(links.filter(([page, target]) => !existsSync(join(root, dirname(page), target))), []);
 });
 
 Deno.test("the command compiles a program with its npm packages", async () => {

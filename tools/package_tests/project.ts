@@ -1,4 +1,5 @@
 // A new user's project, outside the checkout.
+import { cpSync, existsSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { assertEquals } from "@std/assert";
@@ -6,6 +7,7 @@ import { obstacleTo, type Outcome, run } from "../../apps/runtime/cluster/testin
 import { LINKS } from "../../apps/runtime/launcher/testing/commands.ts";
 
 export const CHECKOUT = fileURLToPath(new URL("../..", import.meta.url));
+export const INSTALL = ["npm", "install", "--prefer-offline", "--no-audit", "--no-fund"];
 export const MPIEXEC = ["mpiexec.mpich", "-n", "2"];
 export const MPIEXEC_OBSTACLE = obstacleTo([MPIEXEC[0], "--version"]);
 
@@ -69,3 +71,23 @@ export async function assertGreetsOnEveryLink(
 
 /** For `npm run`, which finds no deno in a checkout that has installed nothing. */
 export const WITH_DENO = { PATH: `${dirname(Deno.execPath())}${delimiter}${Deno.env.get("PATH")}` };
+
+/** As they are now, committed or not. */
+export async function checkoutFiles(): Promise<string[]> {
+  const names = (await succeed(CHECKOUT, ["git", "ls-files", "-co", "--exclude-standard", "-z"])).split("\0");
+  return names.filter((name) => name !== "" && existsSync(join(CHECKOUT, name)));
+}
+
+/** A new repository with those files. */
+export async function copyOfCheckout(): Promise<string> {
+  const repository = folderWith();
+  for (const name of await checkoutFiles()) cpSync(join(CHECKOUT, name), join(repository, name));
+  const commit = "git init -q && git add . && git -c user.name=test -c user.email= commit -qnm all";
+  await succeed(repository, ["sh", "-c", commit]);
+  return repository;
+}
+
+/** Builds the package, and gives the path of its tarball. */
+export async function pack(repository: string): Promise<string> {
+  return join(repository, (await succeed(repository, ["npm", "pack", "--silent"], WITH_DENO)).trim());
+}

@@ -1,7 +1,5 @@
-// The part of @std/assert that this project uses, over node:util.
-
-// Loaded on first use, as the kernel imports `assert` and needs neither.
-const util = () => process.getBuiltinModule("node:util");
+// The part of @std/assert that this project uses, over node:assert.
+import { inspect, isDeepStrictEqual } from "node:util";
 
 // deno-lint-ignore no-explicit-any
 type Class<T> = abstract new (...args: any[]) => T;
@@ -14,23 +12,19 @@ function check(holds: boolean, problem: () => string, msg?: string): void {
   if (!holds) throw new AssertionError(msg ? `${problem()}: ${msg}` : problem());
 }
 
-const show = (value: unknown): string => util().inspect(value, { depth: 6 });
+const show = (value: unknown): string => inspect(value, { depth: 6 });
 
 export function assert(expr: unknown, msg = ""): asserts expr {
   if (!expr) throw new AssertionError(msg);
 }
 
 export function assertEquals<T>(actual: T, expected: T, msg?: string): void {
-  const same = actual === expected || util().isDeepStrictEqual(actual, expected);
+  const same = actual === expected || isDeepStrictEqual(actual, expected);
   check(same, () => `Expected ${show(expected)}, got ${show(actual)}`, msg);
 }
 
 export function assertNotEquals<T>(actual: T, expected: T, msg?: string): void {
-  check(
-    actual !== expected && !util().isDeepStrictEqual(actual, expected),
-    () => `Did not expect ${show(actual)}`,
-    msg,
-  );
+  check(actual !== expected && !isDeepStrictEqual(actual, expected), () => `Did not expect ${show(actual)}`, msg);
 }
 
 export function assertStrictEquals<T>(actual: unknown, expected: T, msg?: string): asserts actual is T {

@@ -1,4 +1,5 @@
 // The part of @std/bytes that this project uses.
+import { Buffer } from "node:buffer";
 
 export function concat(buffers: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
   const whole = new Uint8Array(buffers.reduce((sum, { length }) => sum + length, 0));
@@ -11,5 +12,5 @@ export function concat(buffers: readonly Uint8Array[]): Uint8Array<ArrayBuffer> 
 }
 
 export function equals(a: Uint8Array, b: Uint8Array): boolean {
-  return a.length === b.length && process.getBuiltinModule("node:buffer").Buffer.compare(a, b) === 0;
+  return Buffer.compare(a, b) === 0;
 }

@@ -1,0 +1,2 @@
+require("./node_version.cjs");
+module.exports = require("./mod.js");

@@ -1,0 +1,2 @@
+import "./node_version.cjs";
+export * from "./mod.js";
