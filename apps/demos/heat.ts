@@ -22,11 +22,10 @@ export default async function heat(kernel: Kernel, args: string[]): Promise<void
   const rows = Math.max(0, Math.min(bandRows, size - top));
 
   // Rows 0 and `rows + 1` are the halo. Where there is no neighbour they stay cold.
-  let now = new Float64Array((bandRows + 2) * size), next = now.slice();
-  for (let i = 0; i < rows * size; i++) {
-    now[size + i] = startingHeat(i % size / size, (top + Math.floor(i / size)) / size);
+  let now = newBand(bandRows + 2, size), next = newBand(bandRows + 2, size);
+  for (let y = 0; y < rows; y++) {
+    for (let x = 0; x < size; x++) now.row[y + 1][x] = startingHeat(x / size, (top + y) / size);
   }
-  const row = (y: number): Float64Array => now.subarray(y * size, (y + 1) * size);
 
   const meet = async (neighbour: number, edge: number, halo: number) => {
     const port = kernel.createPort();
@@ -38,18 +37,25 @@ export default async function heat(kernel: Kernel, args: string[]): Promise<void
   if (top + rows < size) borders.push(await meet(nodeId + 1, rows, rows + 1));
 
   for (let step = 1; step <= steps; step++) {
-    await Promise.all(borders.flatMap((b) => [b.port.mwaitDma(row(b.halo)), kernel.msendDma(b.remote, row(b.edge))]));
-    diffuse(now, next, rows, size);
+    const { row } = now;
+    await Promise.all(borders.flatMap((b) => [b.port.mwaitDma(row[b.halo]), kernel.msendDma(b.remote, row[b.edge])]));
+    for (let y = 1; y <= rows; y++) diffuse(row[y - 1], row[y], row[y + 1], next.row[y]);
     [now, next] = [next, now];
     if (step % Math.ceil(steps / REPORTS) !== 0 && step < steps) continue;
-    const hottest = Float64Array.of(now.subarray(size, (rows + 1) * size).reduce((a, b) => Math.max(a, b), 0));
+    const hottest = Float64Array.of(hottestOf(now.points.subarray(size, (rows + 1) * size)));
     await world.reduce(hottest, "max", 0);
     if (nodeId === 0) console.log(`step ${step} of ${steps}: the hottest point is at ${hottest[0].toFixed(3)} degrees`);
   }
 
   const plate = nodeId === 0 ? new Float64Array(nodeCount * bandRows * size) : undefined;
-  await world.gather(now.subarray(size, -size), plate, 0);
+  await world.gather(now.points.subarray(size, -size), plate, 0);
   if (plate) await draw(plate.subarray(0, size * size), size);
+}
+
+/** The points of some rows, and a view of each row. */
+function newBand(rows: number, size: number): { points: Float64Array; row: Float64Array[] } {
+  const points = new Float64Array(rows * size);
+  return { points, row: Array.from({ length: rows }, (_, y) => points.subarray(y * size, (y + 1) * size)) };
 }
 
 function startingHeat(x: number, y: number): number {
@@ -57,22 +63,26 @@ function startingHeat(x: number, y: number): number {
 }
 
 /** Each point becomes the mean of itself and its four neighbours. Beyond the ends of a row it is cold. */
-function diffuse(now: Float64Array, next: Float64Array, rows: number, size: number): void {
-  for (let first = size; first <= rows * size; first += size) {
-    const last = first + size - 1;
-    let left = 0, here = now[first];
-    for (let i = first; i < last; i++) {
-      const right = now[i + 1];
-      next[i] = (here + left + right + now[i - size] + now[i + size]) * 0.2;
-      left = here;
-      here = right;
-    }
-    next[last] = (here + left + now[last - size] + now[last + size]) * 0.2;
+function diffuse(above: Float64Array, row: Float64Array, below: Float64Array, into: Float64Array): void {
+  const last = row.length - 1;
+  let left = 0, here = row[0];
+  for (let x = 0; x < last; x++) {
+    const right = row[x + 1];
+    into[x] = (here + left + right + above[x] + below[x]) * 0.2;
+    left = here;
+    here = right;
   }
+  into[last] = (here + left + above[last] + below[last]) * 0.2;
+}
+
+function hottestOf(points: Float64Array): number {
+  let hottest = 0;
+  for (let i = 0; i < points.length; i++) hottest = Math.max(hottest, points[i]);
+  return hottest;
 }
 
 async function draw(plate: Float64Array<ArrayBuffer>, size: number): Promise<void> {
-  const hottest = plate.reduce((a, b) => Math.max(a, b)) || HOT;
+  const hottest = hottestOf(plate) || HOT;
   for (let y = 0; y < PICTURE_ROWS; y++) {
     const start = Math.floor((y + 0.5) * size / PICTURE_ROWS) * size;
     const shades = Array.from({ length: PICTURE_COLUMNS }, (_, x) => {
