@@ -176,7 +176,7 @@ const CLAIMS: Record<string, (a: Probe, b: Probe, c: Probe) => Promise<void> | v
   async "DMA copies nothing from a node that has failed"(a, b) {
     const source = content(7, 100), into = new Uint8Array(source.length);
     const ticket = a.hal.dma.expose(source);
-    if (ticket === NO_TICKET) return;
+    if (ticket === NO_TICKET || b.hal.dma.pull(0, ticket, into, 0, 0) === "refused") return;
     await a.close(false);
     assertEquals([b.hal.dma.pull(0, ticket, into, 0, source.length), into], ["withdrawn", new Uint8Array(100)]);
   },

@@ -64,7 +64,12 @@ async function join(command: Command): Promise<Hal> {
   const timeout = command.bootTimeoutMs;
   const options = { nodeId, listen, join, secretFile, silenceMs, datagramBytes, poolPackets, keepGoing, timeout };
   try {
-    return await openClusterHal({ ...options, nodeCount: nodes, faults: faults || undefined });
+    return await openClusterHal({
+      ...options,
+      nodeCount: nodes,
+      link: command.link as "udp" | undefined,
+      faults: faults || undefined,
+    });
   } catch (error) {
     throw error instanceof ParasError ? error : new UsageError((error as Error).message);
   }

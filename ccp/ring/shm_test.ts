@@ -1,9 +1,12 @@
-import { closeSync, ftruncateSync, openSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { closeSync, fstatSync, ftruncateSync, openSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
+import { Probe } from "../../hal/probe.ts";
 import { ffiObstacle } from "../platform/ffi.ts";
 import { FAILED } from "../departures.ts";
+import { headerBytes, RING_BYTES, RING_NODES_MAX } from "./layout.ts";
 import { adoptShmMachine, createShmMachine, openShm } from "./shm.ts";
 import { knock, openDoor } from "./shm_door.ts";
+import { ShmFile } from "./shm_file.ts";
 
 const options = { ignore: ffiObstacle() !== undefined };
 
@@ -31,6 +34,30 @@ Deno.test("nobody can cut the memory short under a mapping", options, () => {
   assertThrows(() => ftruncateSync(descriptor, 0), Error, "not permitted");
   closeSync(descriptor);
   assertThrows(() => adoptShmMachine(machine.file.duplicate().descriptor, 4, 0), Error, "not made by this version");
+  machine.close();
+});
+
+Deno.test("memory is committed as pairs first talk, and a shortage is an error", options, async () => {
+  const machine = createShmMachine(RING_NODES_MAX), descriptor = openSync(machine.address.file.path, "r");
+  const committedRings = () => (fstatSync(descriptor).blocks * 512 - headerBytes(RING_NODES_MAX)) / RING_BYTES;
+  const [first, last] = [0, RING_NODES_MAX - 1].map((node) => new Probe(openShm(machine.address, node)));
+  for (const probe of [first, last]) probe.listen();
+  for (let node = 2; node < RING_NODES_MAX - 1; node++) machine.markDown(node);
+  await last.until(() => last.downs.length === RING_NODES_MAX - 3);
+  assertEquals(committedRings(), 0);
+  await last.send(0, new Uint8Array(8));
+  await first.until(() => first.packets.length === 1);
+  assertEquals(committedRings(), 1);
+
+  const { commit } = ShmFile.prototype;
+  ShmFile.prototype.commit = () => "No space left on device";
+  try {
+    assertThrows(() => first.trySend(1, new Uint8Array(8)), Error, "shared memory: No space left on device");
+  } finally {
+    ShmFile.prototype.commit = commit;
+  }
+  await Promise.all([first, last].map((probe) => probe.close(true)));
+  closeSync(descriptor);
   machine.close();
 });
 

@@ -18,6 +18,8 @@ export interface RunOptions {
   /** Puts every role on one node. */
   readonly local?: boolean;
   readonly scale?: number;
+  /** Runs the mixed link, with a letter for each node's host. The roles are told that it is the link given. */
+  readonly zones?: string;
   /** Hears the event "report", which also restarts the watchdog. */
   readonly onReport?: (text: unknown) => void;
 }
@@ -45,7 +47,9 @@ class Run {
     const isRing = link.startsWith("ring");
     this.#claim = claim;
     this.#options = options;
-    this.#shm = link === "shm" ? createShmMachine(nodeCount, { firstCount: claim.firstCount }) : undefined;
+    this.#shm = link === "shm" && !options.zones
+      ? createShmMachine(nodeCount, { firstCount: claim.firstCount })
+      : undefined;
     this.#hosts = link === "loopback"
       ? Array(nodeCount).fill(takeHosts("worker", 1)[0])
       : takeHosts(isRing ? "worker" : "process", nodeCount);
@@ -61,6 +65,7 @@ class Run {
       secret: crypto.randomUUID(),
       ring: isRing ? createRingMemory(nodeCount, { firstCount: claim.firstCount }) : undefined,
       shm: this.#shm?.address,
+      zones: options.zones,
     };
   }
 
@@ -145,11 +150,11 @@ class Run {
 
   /** Tells the other nodes as the launcher does. */
   async #kill(dead: number): Promise<void> {
-    const { link, ring } = this.#staging;
+    const { link, ring, zones } = this.#staging;
     if (ring !== undefined) markRingNodeDown(ring, dead);
     await this.#hosts[dead].kill();
     this.#shm?.markDown(dead);
-    if (link.startsWith("udp") && this.#claim.silenceMs === undefined) {
+    if ((link.startsWith("udp") || zones) && this.#claim.silenceMs === undefined) {
       await Promise.all([...this.#living].map((node) => this.#hosts[node].ask({ do: "declareDown", node, dead })));
     }
   }

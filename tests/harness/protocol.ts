@@ -16,6 +16,7 @@ export interface Staging {
   readonly secret: string;
   readonly ring?: SharedArrayBuffer;
   readonly shm?: ShmAddress;
+  readonly zones?: string;
 }
 
 export type Order =

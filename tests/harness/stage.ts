@@ -108,7 +108,7 @@ export class Stage {
   }
 
   async #open(nodeId: number): Promise<Hal> {
-    const { link, nodes, ring, shm, seed, secret } = this.#staging;
+    const { link, nodes, ring, shm, seed, secret, zones } = this.#staging;
     const { poolPackets, faults, silenceMs = PATIENT_SILENCE_MS, firstCount } = this.#claim;
     const nodeCount = Math.max(...nodes) + 1;
     if (link === "loopback") return (this.#loopback ??= openLoopback(nodeCount))[nodeId];
@@ -116,9 +116,11 @@ export class Stage {
     if (shm !== undefined) return openShm(shm, nodeId);
     const { openUdp, parseFaults } = await import("../../ccp/udp/mod.ts");
     const options = { nodeId, nodeCount, secret, poolPackets, silenceMs, firstSequence: firstCount };
-    return await openUdp({
+    const open = zones === undefined ? openUdp : (await import("../../ccp/mixed/mod.ts")).openMixed;
+    return await open({
       ...options,
-      driver: link === "udp" ? undefined : "deno",
+      ...{ zone: zones?.[nodeId % zones.length] },
+      driver: link === "udp without FFI" ? "deno" : undefined,
       faults: faults === undefined ? undefined : { ...parseFaults(faults), seed },
       listen: "127.0.0.1:0",
       join: nodeId === 0 ? undefined : await this.#hear("node 0 listens"),

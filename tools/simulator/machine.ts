@@ -1,5 +1,6 @@
 import { startNode } from "../../apps/runtime/node.ts";
-import { bootUdp } from "../../ccp/udp/mod.ts";
+import { bootUdp, type UdpHal } from "../../ccp/udp/mod.ts";
+import type { Hal } from "../../hal/mod.ts";
 import type { Kernel, Node } from "../../kernel/mod.ts";
 import { type Journal, NEVER, type Promised, Violation } from "./journal.ts";
 import { FaultyNetwork, Host } from "./network.ts";
@@ -94,7 +95,7 @@ export class Machine {
   }
 
   /** The nodes start in any order, and join under the plan's faults. */
-  async boot(): Promise<void> {
+  async boot(onUdp?: (udp: UdpHal) => Promise<Hal>): Promise<void> {
     const { nodeCount, poolPackets, datagramBytes, firstSequence, silenceMs, singleCopy, rxBuffer, latencyMs } =
       this.plan;
     const hosts = Array.from({ length: nodeCount }, () => new Host(this.network, nodeCount));
@@ -103,6 +104,7 @@ export class Machine {
     const booted = hosts.map(async (host, nodeId) => {
       await new Promise<void>((resolve) => host.clock.after(this.random.fraction() * 10 * latencyMs, resolve));
       const udp = await bootUdp({ ...shared, nodeId }, host);
+      if (onUdp) return new SimulatedNode(host, startNode(await onUdp(udp), { poolPackets }));
       const hal = rxBuffer ? withRxBuffer(udp, this.random) : udp;
       return new SimulatedNode(host, startNode(singleCopy ? { ...hal, dma: this.dma } : hal, { poolPackets }));
     });

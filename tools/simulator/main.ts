@@ -2,11 +2,12 @@
 import { parseArgs } from "node:util";
 import { NODES_MAX } from "../../kernel/mod.ts";
 import { measure } from "./scale.ts";
-import { addCounters, simulate } from "./simulate.ts";
+import { addCounters, simulate, type SimulateOptions } from "./simulate.ts";
 
 const USAGE = `Usage: deno task simulate [--seeds N] [--from S] [--nodes N]   run N seeds (default 1000, from 1)
        deno task simulate --seed S [--nodes N]                 replay one, and print every event
-       deno task simulate --scale                              what a node costs as the machine grows`;
+       deno task simulate --scale                              what a node costs as the machine grows
+With --mixed, the nodes of a run share one to three computers, and use the mixed link.`;
 const SEED_MAX = 2 ** 32 - 1;
 const PROGRESS_SEEDS = 500;
 /** Node counts, and how many nodes each sends to. */
@@ -14,7 +15,7 @@ const SCALES = [[16, 1], [64, 1], [256, 1], [1024, 1], [256, 4], [256, 16]];
 
 function parse(args: string[]) {
   const number = { type: "string" } as const, flag = { type: "boolean" } as const;
-  const options = { seeds: number, from: number, seed: number, nodes: number, scale: flag, help: flag };
+  const options = { seeds: number, from: number, seed: number, nodes: number, scale: flag, mixed: flag, help: flag };
   const { values } = parseArgs({ args, options });
   const integer = (name: "seeds" | "from" | "seed" | "nodes", min: number, max: number): number | undefined => {
     const text = values[name];
@@ -35,12 +36,12 @@ function parse(args: string[]) {
 }
 
 /** Goes on after a failure. Returns how many there were. */
-async function runMany(from: number, count: number, nodeCount: number | undefined): Promise<number> {
+async function runMany(from: number, count: number, options: SimulateOptions): Promise<number> {
   const totals: Record<string, number> = {};
   let failures = 0;
   for (let done = 1; done <= count; done++) {
     try {
-      addCounters(totals, await simulate(from + done - 1, { nodeCount }));
+      addCounters(totals, await simulate(from + done - 1, options));
     } catch (error) {
       failures++;
       console.error((error as Error).message);
@@ -60,7 +61,7 @@ async function main(args: string[]): Promise<number> {
     console.error(`Cannot simulate: ${(error as Error).message.split("\n")[0]}`);
     return 2;
   }
-  const { help, scale, seed, seeds, from, nodes: nodeCount } = options;
+  const { help, scale, seed, seeds, from, nodes: nodeCount, mixed: isMixed } = options;
   if (help) {
     console.log(USAGE);
   } else if (scale) {
@@ -68,9 +69,9 @@ async function main(args: string[]): Promise<number> {
     for (const [nodes, sendsTo] of SCALES) rows.push({ nodes, sendsTo, ...await measure(nodes, sendsTo) });
     console.table(rows);
   } else if (seed !== undefined) {
-    const { digest } = await simulate(seed, { nodeCount, print: console.log });
+    const { digest } = await simulate(seed, { nodeCount, isMixed, print: console.log });
     console.log(`Seed ${seed} passed, with digest ${digest}`);
-  } else if (await runMany(from, seeds, nodeCount) > 0) {
+  } else if (await runMany(from, seeds, { nodeCount, isMixed }) > 0) {
     return 1;
   }
   return 0;

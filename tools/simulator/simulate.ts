@@ -1,5 +1,6 @@
 import { Journal } from "./journal.ts";
 import { Machine } from "./machine.ts";
+import { mixedLinks } from "./mixed_link.ts";
 import { makePlan } from "./plan.ts";
 import { Random } from "./random.ts";
 import { recover } from "./recovery.ts";
@@ -9,6 +10,8 @@ import { World } from "./world.ts";
 export interface SimulateOptions {
   /** Default: the seed picks it. */
   readonly nodeCount?: number;
+  /** Runs the mixed link in place of udp alone. */
+  readonly isMixed?: boolean;
   /** Hears the plan, and then each event as it happens. */
   readonly print?: (line: string) => void;
 }
@@ -20,7 +23,7 @@ export interface Run {
 }
 
 /** Runs one seed. Rejects, with the command that replays it, if a promise is broken or a node throws. */
-export async function simulate(seed: number, { nodeCount, print }: SimulateOptions = {}): Promise<Run> {
+export async function simulate(seed: number, { nodeCount, isMixed, print }: SimulateOptions = {}): Promise<Run> {
   const random = new Random(seed), journal = new Journal(print);
   const machine = new Machine(makePlan(random, nodeCount), random, journal);
   print?.(JSON.stringify(machine.plan));
@@ -30,13 +33,13 @@ export async function simulate(seed: number, { nodeCount, print }: SimulateOptio
   };
   globalThis.addEventListener("unhandledrejection", onRejection);
   try {
-    await machine.boot();
+    await machine.boot(isMixed ? mixedLinks(machine) : undefined);
     const world = new World(machine);
     await new Workload(world).run();
     await recover(world);
   } catch (cause) {
     const replay = `deno task simulate --seed ${seed}${nodeCount === undefined ? "" : ` --nodes ${nodeCount}`}`;
-    throw new Error(`Seed ${seed} failed. ${cause}\nReplay it with: ${replay}`, { cause });
+    throw new Error(`Seed ${seed} failed. ${cause}\nReplay it with: ${replay}${isMixed ? " --mixed" : ""}`, { cause });
   } finally {
     globalThis.removeEventListener("unhandledrejection", onRejection);
   }

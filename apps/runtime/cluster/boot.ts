@@ -8,5 +8,6 @@ import type { BootOptions } from "./options.ts";
  * neither, the machine has one node. Resolves when every node has joined.
  */
 export async function boot(options: BootOptions = {}): Promise<Kernel> {
-  return startNode(await openClusterHal(options), { poolPackets: options.poolPackets }).kernel;
+  const hal = await openClusterHal(options);
+  return startNode(hal, { poolPackets: options.poolPackets, wait: options.wait }).kernel;
 }

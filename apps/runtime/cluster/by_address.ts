@@ -1,14 +1,17 @@
 // A boot with no launcher to carry messages: every node is told node 0's address, and holds the secret.
 import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
-import { formatAddress, isLoopback, openUdp, parseAddress, type UdpHal } from "../../../ccp/udp/mod.ts";
-import { bootFailed, isGranted } from "./errors.ts";
-import { BOOT_TIMEOUT_MS, type ClusterOptions } from "./options.ts";
+import { openMixed } from "../../../ccp/mixed/mod.ts";
+import { isGranted } from "../../../ccp/platform/mod.ts";
+import { formatAddress, isLoopback, parseAddress } from "../../../ccp/udp/mod.ts";
+import type { Hal } from "../../../hal/mod.ts";
+import { bootFailed } from "./errors.ts";
+import { type ClusterOptions, linkOptions } from "./options.ts";
 import type { Placement } from "./placement.ts";
 
-export async function joinByAddress(placement: Placement, options: ClusterOptions): Promise<UdpHal> {
+export async function joinByAddress(placement: Placement, options: ClusterOptions): Promise<Hal> {
   const { nodeId, nodeCount, isOneHost } = placement;
-  const { secret, join, timeout = BOOT_TIMEOUT_MS } = options;
+  const { secret, join } = options;
   const refuse = (cause: string) => bootFailed(`Cannot boot as node ${nodeId} of ${nodeCount}: ${cause}`);
   const node0 = nodeId === 0 ? options.listen ?? join : join;
   if (node0 === undefined) throw refuse("give node 0's address with --join HOST:PORT (join)");
@@ -20,7 +23,7 @@ export async function joinByAddress(placement: Placement, options: ClusterOption
   if (listen === undefined && !isOneHost && await isOwnNameOnLoopback(host)) {
     listen = formatAddress({ host: "0.0.0.0", port: nodeId === 0 ? port : 0 });
   }
-  return await openUdp({ ...options, nodeId, nodeCount, secret, listen, timeout });
+  return await openMixed({ ...linkOptions(options), nodeId, nodeCount, secret, listen, join });
 }
 
 /** Debian maps a host's own name to 127.0.1.1. A node that listened there would be out of the other hosts' reach. */

@@ -1,3 +1,4 @@
+import { grantingFlag, isGranted, type Permission } from "../../../ccp/platform/mod.ts";
 import { ParasError } from "../../../kernel/mod.ts";
 
 export function bootFailed(message: string): ParasError {
@@ -5,12 +6,8 @@ export function bootFailed(message: string): ParasError {
 }
 
 /** Never prompts: under a launcher nobody is there to answer. */
-export function isGranted(permission: Deno.PermissionDescriptor): boolean {
-  return Deno.permissions.querySync(permission).state === "granted";
-}
-
-export function requirePermission(permission: Deno.PermissionDescriptor, action: string): void {
-  if (!isGranted(permission)) throw new ParasError("denied", `Cannot ${action}: run with --allow-${permission.name}`);
+export function requirePermission(permission: Permission, action: string): void {
+  if (!isGranted(permission)) throw new ParasError("denied", `Cannot ${action}: run with ${grantingFlag(permission)}`);
 }
 
 /** Text from outside, as part of a one-line message. */

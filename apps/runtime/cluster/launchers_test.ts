@@ -56,7 +56,8 @@ testUnless(
   "under mpirun, paras node needs only --join and a secret",
   async () => {
     const node = [...PARAS_NODE, "--join", freeAddress(), PROGRAM, "ring"];
-    assertRingRan([await run([...MPIRUN, "-n", "3", ...node], { PARAS_SECRET: "sesame" })], 3);
+    const links = assertRingRan([await run([...MPIRUN, "-n", "3", ...node], { PARAS_SECRET: "sesame" })], 3);
+    assertEquals(links.map(({ neighbours }) => neighbours), [[1, 2], [0, 2], [0, 1]]);
   },
 );
 

@@ -1,5 +1,6 @@
 // Picks an address of node 0 that the job's other hosts can reach.
 import { BlockList, isIP } from "node:net";
+import { networkInterfaces } from "node:os";
 import { isLoopback } from "../../../ccp/udp/mod.ts";
 import { requirePermission } from "./errors.ts";
 
@@ -9,11 +10,11 @@ const ADDRESSES_MAX = 16;
 /** This host's addresses with their prefix lengths, as in "10.0.0.5/24", IPv4 first. */
 export function ownNetworks(): string[] {
   requirePermission({ name: "sys", kind: "networkInterfaces" }, "list this host's addresses");
-  return Deno.networkInterfaces()
+  return Object.values(networkInterfaces()).flatMap((addresses) => addresses ?? [])
     .filter(({ address }) => !isLoopback(address) && !/^(fe80:|169\.254\.)/.test(address))
     .sort((a, b) => a.family.localeCompare(b.family))
-    .slice(0, ADDRESSES_MAX)
-    .map(({ cidr }) => cidr);
+    .flatMap(({ cidr }) => cidr ?? [])
+    .slice(0, ADDRESSES_MAX);
 }
 
 /**

@@ -11,7 +11,7 @@ export async function openClusterHal(options: ClusterOptions = {}): Promise<Hal>
   const placement = place(options);
   if (placement.nodeCount === 1) return openLoopback(1)[0];
   options = { ...options, secret: await readSecret(options) };
-  // Loaded late, or every program that imports the package would pay for the udp link.
+  // Loaded late, or every program that imports the package would pay for the links.
   const { LinkError } = await import("../../../ccp/udp/mod.ts");
   try {
     if (placement.pmiFd === undefined) return await (await import("./by_address.ts")).joinByAddress(placement, options);

@@ -1,5 +1,14 @@
 import type { Faults } from "../../../ccp/mod.ts";
-import { checkOptions, checkPoolPackets, NODES_MAX, type WaitOptions } from "../../../kernel/mod.ts";
+import type { MixedOptions } from "../../../ccp/mixed/mod.ts";
+import {
+  checkOptions,
+  checkPoolPackets,
+  checkWaitPolicy,
+  NODES_MAX,
+  type WaitOptions,
+  type WaitPolicy,
+} from "../../../kernel/mod.ts";
+import { quote } from "./errors.ts";
 
 /** What is left out comes from the launcher, if there is one. `timeout` bounds the whole boot and defaults to 60 s. */
 export interface BootOptions extends WaitOptions {
@@ -13,6 +22,12 @@ export interface BootOptions extends WaitOptions {
   /** The same text on every node. Defaults to what `secretFile` holds, or else to PARAS_SECRET. */
   secret?: string;
   secretFile?: string | URL;
+  /** By default "mixed": shared memory to the nodes on this host, and udp to the rest. */
+  link?: "mixed" | "udp";
+  /** The same on every node. By default udp is encrypted unless the whole machine is on loopback. */
+  encrypt?: boolean;
+  /** How this node waits. Default "auto". */
+  wait?: WaitPolicy;
   /** The size of the packet pool, the same on every node. */
   poolPackets?: number;
   /** How long a peer may give no sign of life before it is declared down. Default 5,000. */
@@ -35,13 +50,15 @@ const TYPES = {
   listen: "string",
   join: "string",
   secret: "string",
+  link: "string",
+  encrypt: "boolean",
   silenceMs: "number",
   datagramBytes: "number",
   keepGoing: "boolean",
 } as const;
 
 /** The link checks the form of addresses and the range of its own settings. */
-export function checkBootOptions(options: BootOptions): void {
+export function checkBootOptions(options: ClusterOptions): void {
   checkOptions("boot", options);
   for (const [name, expected] of Object.entries(TYPES)) {
     const value = options[name as keyof typeof TYPES], type = value === null ? "null" : typeof value;
@@ -50,13 +67,31 @@ export function checkBootOptions(options: BootOptions): void {
       throw new TypeError(`Cannot boot: ${name} must be of type ${expected}, not ${type}`);
     }
   }
-  const { nodeId, nodeCount, secretFile } = options;
+  const { nodeId, nodeCount, secretFile, link = "udp", faults } = options;
   if (secretFile !== undefined && typeof secretFile !== "string" && !(secretFile instanceof URL)) {
     throw new TypeError("Cannot boot: secretFile must be a path or a URL");
   }
   checkRange("the node count", nodeCount, 1, NODES_MAX);
   checkRange("the node id", nodeId, 0, (nodeCount ?? NODES_MAX) - 1);
+  if (link !== "udp" && link !== "mixed") {
+    throw new RangeError(`Cannot boot on the link ${quote(link)}: only mixed and udp join separate commands`);
+  }
+  if (link !== "udp" && faults !== undefined) {
+    throw new RangeError(`Cannot inject faults on the ${link} link: only udp takes them`);
+  }
   checkPoolPackets(options.poolPackets);
+  checkWaitPolicy(options.wait);
+}
+
+/** What the link is told, however the nodes find each other. */
+export function linkOptions(options: ClusterOptions): Partial<MixedOptions> {
+  const { link, faults, encrypt, poolPackets, silenceMs, datagramBytes, signal, timeout = BOOT_TIMEOUT_MS } = options;
+  return {
+    sharesMemory: link !== "udp" && faults === undefined,
+    isRank: true,
+    ...{ encrypt: encrypt && "always" as const },
+    ...{ faults, poolPackets, silenceMs, datagramBytes, signal, timeout },
+  };
 }
 
 function checkRange(name: string, value: number | undefined, min: number, max: number): void {

@@ -1,4 +1,5 @@
 // Which node of how many this process is, by its options or its launcher's variables.
+import { environmentVariable } from "../../../ccp/platform/mod.ts";
 import { NODES_MAX } from "../../../kernel/mod.ts";
 import { bootFailed, quote, requirePermission } from "./errors.ts";
 import type { BootOptions } from "./options.ts";
@@ -36,7 +37,7 @@ const LAUNCHERS: readonly Launcher[] = [
 /** Without the permission this throws, as a guess could turn one machine of N nodes into N machines of one. */
 export function processEnvironment(variable: string): string | undefined {
   requirePermission({ name: "env", variable }, `read ${variable}`);
-  return Deno.env.get(variable) || undefined;
+  return environmentVariable(variable) || undefined;
 }
 
 export function place(options: BootOptions, environment: Environment = processEnvironment): Placement {

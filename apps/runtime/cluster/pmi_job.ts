@@ -2,13 +2,13 @@
 // finalizes when it closes, and not when it fails.
 import { Socket } from "node:net";
 import { hostClock } from "../../../ccp/mod.ts";
-import { openUdp, type UdpHal } from "../../../ccp/udp/mod.ts";
-import type { Ccp } from "../../../hal/mod.ts";
+import { openMixed } from "../../../ccp/mixed/mod.ts";
+import type { Ccp, Hal } from "../../../hal/mod.ts";
 import { bootFailed } from "./errors.ts";
-import { BOOT_TIMEOUT_MS, type ClusterOptions } from "./options.ts";
+import { BOOT_TIMEOUT_MS, type ClusterOptions, linkOptions } from "./options.ts";
 import type { Placement } from "./placement.ts";
 import { PmiClient } from "./pmi_client.ts";
-import { meet } from "./rendezvous.ts";
+import { openAtRendezvous } from "./rendezvous.ts";
 
 /** For `init` and `finalize`, which the launcher answers without waiting for other ranks. */
 const ANSWER_MS = 10_000;
@@ -27,7 +27,7 @@ export function connectPmi(fd: number): PmiClient {
 }
 
 /** A secret that the user gave is added to the fresh one, and does not pass through the launcher. */
-export async function joinPmiJob(pmi: PmiClient, placement: Placement, options: ClusterOptions): Promise<UdpHal> {
+export async function joinPmiJob(pmi: PmiClient, placement: Placement, options: ClusterOptions): Promise<Hal> {
   const { signal, timeout = BOOT_TIMEOUT_MS, secret: given = "" } = options;
   const startMs = hostClock.nowMs();
   const leftMs = (): number => Math.max(0, timeout - (hostClock.nowMs() - startMs));
@@ -45,9 +45,9 @@ export async function joinPmiJob(pmi: PmiClient, placement: Placement, options: 
   try {
     await pmi.init().finally(() => unanswered.cancel());
     addEventListener("unload", () => abortIfUnfinished(pmi, placement.nodeId));
-    const hal = await meet(pmi, placement, options, (meeting) => {
-      const secret = meeting.secret + given;
-      return openUdp({ ...options, ...placement, ...meeting, secret, timeout: leftMs(), signal: stop.signal });
+    const hal = await openAtRendezvous(pmi, placement, options, (rendezvous) => {
+      const limits = { timeout: leftMs(), signal: stop.signal }, secret = rendezvous.secret + given;
+      return openMixed({ ...linkOptions(options), ...placement, ...rendezvous, ...limits, secret });
     });
     const leave = leaver(pmi);
     if (options.keepGoing) await leave();

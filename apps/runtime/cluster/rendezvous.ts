@@ -1,5 +1,7 @@
 // What the ranks tell each other over PMI: node 0's address, and a fresh secret. The link does the rest.
-import { type Address, formatAddress, isLoopback, parseAddress, type UdpHal } from "../../../ccp/udp/mod.ts";
+import { randomBytes } from "node:crypto";
+import { type Address, formatAddress, isLoopback, parseAddress } from "../../../ccp/udp/mod.ts";
+import type { Hal } from "../../../hal/mod.ts";
 import { bootFailed } from "./errors.ts";
 import { chooseAddress, ownNetworks } from "./networks.ts";
 import type { BootOptions } from "./options.ts";
@@ -7,7 +9,7 @@ import type { Placement } from "./placement.ts";
 import type { PmiClient } from "./pmi_client.ts";
 import { mapsToOneHost } from "./pmi_wire.ts";
 
-export interface Meeting {
+export interface Rendezvous {
   readonly secret: string;
   readonly listen?: string;
   readonly join?: string;
@@ -21,12 +23,12 @@ const NETWORKS_KEY = "paras-networks-";
 const NO_NETWORKS = "none";
 
 /** Node 0 opens its link and then publishes where it is. The others wait for that, and then open theirs. */
-export async function meet(
+export async function openAtRendezvous(
   pmi: PmiClient,
   { nodeId, nodeCount }: Placement,
   { listen, join }: BootOptions,
-  open: (meeting: Meeting) => Promise<UdpHal>,
-): Promise<UdpHal> {
+  open: (rendezvous: Rendezvous) => Promise<Hal>,
+): Promise<Hal> {
   const isOneHost = mapsToOneHost(await pmi.get("PMI_process_mapping") ?? "", nodeCount);
   if (!isOneHost) {
     // All take part in the barrier whatever their options, which need not be alike.
@@ -40,7 +42,7 @@ export async function meet(
 
   const named = [listen, join].flatMap((text) => text === undefined ? [] : parseAddress(text)).find(isSpecific);
   const host = named?.host ?? (isOneHost ? "127.0.0.1" : await reachableHost(pmi, nodeCount));
-  const secret = crypto.getRandomValues(new Uint8Array(32)).toHex();
+  const secret = randomBytes(32).toString("hex");
   const listening = Promise.withResolvers<string>();
   const [hal] = await Promise.all([
     open({ listen: listen ?? join ?? formatAddress({ host, port: 0 }), secret, onListening: listening.resolve }),

@@ -1,8 +1,15 @@
+import { open } from "node:fs/promises";
+import { fileURLToPath } from "node:url";
 import { bootFailed, requirePermission } from "./errors.ts";
 import type { BootOptions } from "./options.ts";
 import { type Environment, processEnvironment } from "./placement.ts";
 
 const FILE_BYTES_MAX = 16_384;
+const CAUSES: Record<string, string> = {
+  ENOENT: "there is no such file",
+  EACCES: "this user may not read it",
+  EISDIR: "it is a directory",
+};
 
 /** The secret that the user gave, if any, without what editors and shells add to text. */
 export async function readSecret(
@@ -26,9 +33,10 @@ async function readText(path: string | URL): Promise<string> {
   const action = `read the secret file ${path}`;
   const refuse = (cause: string) => bootFailed(`Cannot ${action}: ${cause}`);
   if (path === "") throw bootFailed("Cannot read the secret file: its name is empty");
-  requirePermission({ name: "read", path }, action);
-  const bytes = await readStart(path, FILE_BYTES_MAX + 1).catch((error: Error) => {
-    throw refuse(error instanceof Deno.errors.NotFound ? "there is no such file" : error.message.split(/ \(os |\n/)[0]);
+  if (path instanceof URL && path.protocol !== "file:") throw refuse("only a file: URL names a file");
+  requirePermission({ name: "read", path: path instanceof URL ? fileURLToPath(path) : path }, action);
+  const bytes = await readStart(path, FILE_BYTES_MAX + 1).catch((error: NodeJS.ErrnoException) => {
+    throw refuse(CAUSES[error.code ?? ""] ?? error.message.split("\n")[0]);
   });
   if (bytes.length > FILE_BYTES_MAX) throw refuse(`it is longer than ${FILE_BYTES_MAX} bytes`);
   const text = decode(bytes);
@@ -38,10 +46,17 @@ async function readText(path: string | URL): Promise<string> {
 
 /** Bounded, because the path may name a device or pipe that never ends. */
 async function readStart(path: string | URL, lengthMax: number): Promise<Uint8Array> {
-  using file = await Deno.open(path);
-  const bytes = new Uint8Array(lengthMax);
+  const file = await open(path), bytes = new Uint8Array(lengthMax);
   let length = 0;
-  for (let count; length < lengthMax && (count = await file.read(bytes.subarray(length))) !== null;) length += count;
+  try {
+    while (length < lengthMax) {
+      const { bytesRead } = await file.read(bytes, length, lengthMax - length, null);
+      if (bytesRead === 0) break;
+      length += bytesRead;
+    }
+  } finally {
+    await file.close();
+  }
   return bytes.subarray(0, length);
 }
 

@@ -13,7 +13,14 @@ export const DENO_RUN = [Deno.execPath(), "run", "--config", pathOf("../../../..
 export const BOOT = [...DENO_RUN, "-A", PROGRAM];
 export const PARAS_NODE = [...DENO_RUN, "-A", pathOf("../../../main.ts"), "node"];
 
-export type Report = Record<string, unknown> & { node: number };
+export interface LinkStats {
+  readonly sent: number;
+  readonly resent: number;
+  readonly neighbours?: number[];
+  readonly packetsByMemory?: number;
+}
+
+export type Report = Record<string, unknown> & { node: number; link?: LinkStats };
 
 export interface Outcome {
   readonly code: number;
@@ -39,15 +46,15 @@ export function reportsOf(stdout: string): Report[] {
   return reports.sort((a, b) => a.node - b.node);
 }
 
-/** Asserts that the scenario "ring" ran well on every node, and returns how many datagrams were sent again. */
-export function assertRingRan(outcomes: Outcome[], nodeCount: number): number {
+/** Asserts that the scenario "ring" ran well on every node, and returns each one's counters of its link. */
+export function assertRingRan(outcomes: Outcome[], nodeCount: number): LinkStats[] {
   for (const { code, stdout, stderr } of outcomes) assertEquals(code, 0, stdout + stderr);
   const reports = reportsOf(outcomes.map(({ stdout }) => stdout).join(""));
   assertEquals(
     reports.map(({ node, nodeCount, exact }) => [node, nodeCount, exact]),
     Array.from({ length: nodeCount }, (_, node) => [node, nodeCount, true]),
   );
-  return reports.reduce((sum, { resent }) => sum + Number(resent ?? 0), 0);
+  return reports.map(({ link }) => link!);
 }
 
 /** A loopback address whose UDP port was free a moment ago. */

@@ -49,8 +49,7 @@ async function ring(kernel: Kernel): Promise<void> {
   const exact = await passBlock(kernel, port, ids[(nodeId + 1) % nodeCount]);
   if (nodeId > 0) await kernel.watch(ids[nodeId - 1]);
   await port.name(`late ${nodeId}`);
-  const { resent } = kernel.stats().link as { resent?: number };
-  report(kernel, { nodeCount, exact, resent });
+  report(kernel, { nodeCount, exact, link: kernel.stats().link });
 }
 
 /** Node 1 throws, and the others would wait for ever. */
