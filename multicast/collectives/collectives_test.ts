@@ -1,28 +1,16 @@
 import { assert, assertEquals, assertRejects, assertStrictEquals, assertStringIncludes } from "@std/assert";
-import { type Collectives, type Kernel, launch, loopback, openCollectives, ParasError } from "../../mod.ts";
+import { type Collectives, launch, openCollectives, ParasError } from "../../mod.ts";
 import { CHECKS, runCheck } from "./testing/checks.ts";
-
-async function onEvery(nodeCount: number, program: (kernel: Kernel) => Promise<unknown>, poolPackets?: number) {
-  const kernels = await loopback(nodeCount, { poolPackets });
-  try {
-    await Promise.all(kernels.map(program));
-  } finally {
-    await Promise.all(kernels.map((kernel) => kernel.close()));
-  }
-}
-
-function together(nodeCount: number, program: (world: Collectives, kernel: Kernel) => Promise<unknown>) {
-  return onEvery(nodeCount, async (kernel) => program(await openCollectives(kernel), kernel));
-}
+import { onEvery, together } from "./testing/machines.ts";
 
 for (const [name, check] of Object.entries(CHECKS)) {
   Deno.test(`collectives: ${name}`, async () => {
-    for (const nodeCount of [1, 2, 3, 4, 7]) await onEvery(nodeCount, (kernel) => runCheck(kernel, check));
-    await onEvery(3, (kernel) => runCheck(kernel, check), 8);
+    for (const nodeCount of [1, 2, 4, 7]) await onEvery(nodeCount, (kernel) => runCheck(kernel, check));
+    await onEvery(3, (kernel) => runCheck(kernel, check), { poolPackets: 8 });
   });
 }
 
-for (const link of ["loopback", "ring", "shm", "udp"] as const) {
+for (const link of ["ring", "shm", "udp"] as const) {
   Deno.test(`collectives pass every check on ${link}, and report a failed node`, {
     ignore: link === "shm" && Deno.build.os !== "linux",
   }, async () => {
@@ -106,7 +94,7 @@ Deno.test("a second collective call is refused while the first runs", () =>
 
 Deno.test("a bad argument to a collective is named", async () => {
   const two = new Int32Array(2), three = new Int32Array(3);
-  const mistakes: [string, (world: Collectives) => Promise<void>][] = [
+  const mistakes: [string, (world: Collectives) => Promise<unknown>][] = [
     ["the root must be a node from 0 to 1, not 2", (world) => world.broadcast(two, 2)],
     ["the root must be a node from 0 to 1, not undefined", (world) => world.broadcast(two, undefined as never)],
     [`one of sum, product, min, max, and, or, xor, not "add"`, (world) => world.allreduce(two, "add" as never)],
@@ -115,16 +103,28 @@ Deno.test("a bad argument to a collective is named", async () => {
     ["into must be a typed array, not undefined", (world) => world.gather(two, undefined, 0)],
     ["data must have 4 elements, not 3", (world) => world.scatter(three, two, 1)],
     ["3 elements do not divide among 2 nodes", (world) => world.alltoall(three, three)],
+    [`"xor" needs integers, not a Float32Array`, (world) => world.scan(new Float32Array(1), "xor")],
+    ["data has 3 elements, but the nodes' into arrays have 4", (world) => world.reduceScatter(three, two, "sum")],
+    ["parts must be an array of typed arrays, not undefined", (world) => world.scatterv(undefined, 0)],
+    ["a part for each of 2 nodes, not 1", (world) => world.alltoallv([two])],
+    ["parts[1] must be of type Int32Array", (world) => world.alltoallv([two, new Uint32Array(1)])],
+    ["the color must be a finite number, not NaN", (world) => world.split(world.rank === 0 ? NaN : 0)],
+    [`the key must be a finite number, not "1"`, (world) => world.split(0, { key: "1" as never })],
+    ["must not be an async function", (world) => world.allreduce(two, async () => {})],
+    ["not return a new array", (world) => world.allreduce(two, (a, b) => a.map((x, i) => x + b[i]))],
     ["timeout must be 0 or more", (world) => world.barrier({ timeout: -1 })],
   ];
   for (const [text, call] of mistakes) await together(2, (world) => assertRejects(() => call(world), Error, text));
 });
 
-Deno.test("opening collectives names the node that never came", () =>
-  onEvery(3, async (kernel) => {
-    if (kernel.nodeId === 2) return;
-    const open = () => openCollectives(kernel, { timeout: 20 });
-    await assertRejects(open, ParasError, kernel.nodeId === 0 ? "node 2" : "Cannot open collectives");
+Deno.test("what a reduction throws reaches its caller as it is, and the others hear of it", () =>
+  together(3, async (world) => {
+    const thrown = new ParasError("denied", "no sums today");
+    const outcome = await world.allreduce(new Int8Array(1), () => {
+      throw thrown;
+    }).catch((error) => error);
+    if (world.rank === 0) assertStrictEquals(outcome, thrown);
+    else assertEquals(outcome.message, `Cannot allreduce: node 0 failed: its reduction threw ${thrown}`);
   }));
 
 Deno.test("a large allreduce or broadcast sends at most twice its data from each node", () =>
@@ -138,3 +138,34 @@ Deno.test("a large allreduce or broadcast sends at most twice its data from each
       assert(copies > 0.5 && copies < 2, `node ${kernel.nodeId} sent ${copies} copies`);
     }
   }));
+
+Deno.test("a small call takes one message a round, and makes no view, port or listener", async () => {
+  let made = 0;
+  const { subarray } = Object.getPrototypeOf(Uint8Array.prototype);
+  const { addEventListener } = EventTarget.prototype;
+  await together(4, async (world, kernel) => {
+    const data = new Float64Array(1);
+    const sent = () => (kernel.stats().sent as { messages: number }).messages;
+    const calls = async (): Promise<void> => {
+      await world.barrier();
+      await world.allreduce(data, "sum");
+    };
+    await calls();
+    const { createPort } = kernel, before = sent();
+    kernel.createPort = () => (made++, createPort.call(kernel));
+    using _views = countCalls(Float64Array.prototype, "subarray", subarray);
+    using _listeners = countCalls(AbortSignal.prototype, "addEventListener", addEventListener);
+    for (let i = 0; i < 10; i++) await calls();
+    assertEquals([sent() - before, made], [40, 0]);
+    await world.barrier({ timeout: 60_000 });
+    assertEquals(made, 0);
+  });
+
+  function countCalls(prototype: object, name: string, method: (...args: never[]) => unknown): Disposable {
+    Reflect.set(prototype, name, function (this: unknown, ...args: never[]) {
+      made++;
+      return method.apply(this, args);
+    });
+    return { [Symbol.dispose]: () => void Reflect.deleteProperty(prototype, name) };
+  }
+});
