@@ -9,3 +9,8 @@ export function wholeNumbers(args: string[], ...specs: { name: string; usual: nu
     throw new UsageError(`${name} must be a whole number from 1 to ${max}, not ${JSON.stringify(text)}`);
   });
 }
+
+export function unreadable(path: string, error: unknown): UsageError {
+  const reason = (error as Error).message.replace(/ \(os error.*/s, "");
+  return new UsageError(`Cannot read ${JSON.stringify(path)}: ${reason}`);
+}

@@ -1,5 +1,5 @@
 // What a word is, and how to read files in pieces that split none.
-import { UsageError } from "../runtime/usage_error.ts";
+import { unreadable } from "./arguments.ts";
 
 /** Letters and digits of any script, with apostrophes inside. */
 export const WORD = /[\p{L}\p{M}\p{N}]+(?:['’][\p{L}\p{M}\p{N}]+)*/gu;
@@ -21,8 +21,7 @@ export async function* readPieces(path: string): AsyncGenerator<string> {
       if (unfinished.length > WORD_LENGTH_MAX) throw new Error(`a word is over ${WORD_LENGTH_MAX} characters long`);
     }
   } catch (error) {
-    const reason = (error as Error).message.replace(/ \(os error.*/s, "");
-    throw new UsageError(`Cannot read ${JSON.stringify(path)}: ${reason}`);
+    throw unreadable(path, error);
   }
   yield unfinished;
 }
