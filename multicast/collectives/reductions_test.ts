@@ -1,9 +1,10 @@
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertRejects } from "@std/assert";
 import type { TypedArray } from "./api.ts";
 import { copy, elementTypeOf } from "./elements.ts";
 import { combine } from "./reductions.ts";
 import { borrowScratch, returnScratch } from "./scratch.ts";
 import { simd } from "./simd.ts";
+import { together } from "./testing/machines.ts";
 import { ARRAY_CLASSES, type ArrayClass, assertSameBits, bytesOf, combined } from "./testing/serial.ts";
 import { reductionsOf, sample, tile } from "./testing/serial.ts";
 
@@ -53,4 +54,15 @@ Deno.test("scratch is lent to one call at a time, the vector loops' own first", 
   for (const scratch of [first, second]) returnScratch(scratch);
   assert(borrowScratch(1) === first && borrowScratch(1) === second);
   for (const scratch of [second, first]) returnScratch(scratch);
+});
+
+Deno.test("a large reduction gives its scratch back, also when it fails", async () => {
+  await together(2, async (world) => {
+    const data = new Float64Array(5000);
+    await world.allreduce(data, "sum");
+    await assertRejects(() => world.allreduce(data, () => assert(false)), Error);
+  });
+  const scratch = borrowScratch(1);
+  returnScratch(scratch);
+  assert(scratch === simd()!.room);
 });

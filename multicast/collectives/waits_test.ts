@@ -56,3 +56,22 @@ Deno.test("a call's timeout and signal end with it, and the next call's still wo
     await next;
     if (world.rank === 0) await assertRejects(() => world.barrier({ timeout: 1 }), ParasError, "timed out");
   }));
+
+Deno.test("a timeout ends a call whose envelope cannot leave", () =>
+  together(2, async (world, kernel) => {
+    await world.barrier();
+    if (world.rank === 1) return await assertRejects(() => world.barrier(), ParasError, "node 0 timed out");
+    const asyncSend = kernel.asyncSend.bind(kernel);
+    kernel.asyncSend = (to, data, options) =>
+      typeof data === "string" ? asyncSend(to, data, options) : new Promise(() => {});
+    await settle();
+    return await assertRejects(() => world.barrier({ timeout: 1 }), ParasError, "timed out");
+  }));
+
+Deno.test("a call that times out leaves no send for `close` to wait for", () =>
+  together(2, async (world, _, [first]) => {
+    await world.barrier();
+    if (world.rank === 1) return;
+    await assertRejects(() => world.allreduce(new Float64Array(2048), "sum", { timeout: 1 }), ParasError, "timed out");
+    assertEquals(shownWaits(first), []);
+  }, { poolPackets: 8 }));

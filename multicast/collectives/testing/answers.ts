@@ -99,7 +99,7 @@ export async function checkFunction(world: Collectives, mapCount: number, root: 
       total[i + 2] += next[i + 2];
     }
   };
-  const dataOf = (rank: number) => tile(Int32Array.of(2 * rank + 3, rank + 1, 1), length);
+  const dataOf = (rank: number) => tile(Int32Array.of(2 * rank + 3, rank ** 3 + 5, 1), length);
   const upTo = (count: number) => range(count).map(dataOf).reduce((total, next) => (compose(total, next), total));
   const calls: [string, (data: Int32Array) => Promise<void>, Int32Array][] = [
     ["allreduce", (data) => world.allreduce(data, compose), upTo(size)],
