@@ -1,2 +1,4 @@
-export { type Client, connect } from "./client.ts";
+export { connect, createClient, type Method } from "./client.ts";
+export type { CallOptions } from "./connection.ts";
 export { serve, type ServeOptions, type Service } from "./server.ts";
+export type { Client } from "./types.ts";

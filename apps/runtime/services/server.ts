@@ -1,16 +1,25 @@
-import { setImmediate } from "node:timers/promises";
 import {
+  checkOptions,
+  type InnerOptions,
   type Kernel,
   type Message,
   ParasError,
-  type Payload,
   type Port,
+  type PortGroup,
   type WaitOptions,
 } from "../../../kernel/mod.ts";
-import { decode } from "./codec.ts";
-import { cannotCall, encodeRefusal, encodeResult, encodeThrown, RESERVED_METHODS } from "./protocol.ts";
+import { Drain } from "./drain.ts";
+import { type Handler, tabulate } from "./handlers.ts";
+import { JobTable } from "./job_table.ts";
+import { Endpoint } from "./wire/endpoint.ts";
+import { Assembler } from "./wire/pieces.ts";
+import { BACKGROUND, endpointName, HIDDEN, ignore, ignoreEnd, Op, type Question } from "./wire/protocol.ts";
+import { nextTurn, Slice } from "./wire/signals.ts";
 
 const DEFAULT_CONCURRENCY = 64;
+/** Bounds the notices that are read ahead of one call, so that busy streams cannot hold it up for ever. */
+const NOTICES_AHEAD_MAX = 1024;
+const WITHOUT_WAITING: InnerOptions = { ...HIDDEN, timeout: 0 };
 
 /** `timeout` and `signal` bound the wait for the name, not the life of the service. */
 export interface ServeOptions extends WaitOptions {
@@ -23,15 +32,16 @@ export interface Service extends AsyncDisposable {
   /** Resolves when the service has ended, by `close` or with its kernel. */
   readonly closed: Promise<void>;
   /**
-   * Refuses new calls, finishes those that run, and frees the name. A timeout or an abort abandons them and rejects.
-   * A handler may call this, but must not wait for it.
+   * Refuses new calls, finishes those that run, and frees the name. With `drain`, those that were waiting their turn
+   * run too. A timeout or an abort abandons them all and rejects. A handler may call this, but must not wait for it.
    */
-  close(options?: WaitOptions): Promise<void>;
+  close(options?: WaitOptions & { drain?: boolean }): Promise<void>;
 }
 
-type Handler = (...args: unknown[]) => unknown;
-
-/** Answers calls to the own functions of `handlers`, on a port of that name. Resolves once clients can connect. */
+/**
+ * Answers calls to the functions of `handlers`, which is an object, a module or an instance of a class, on a port of
+ * that name. Resolves once clients can connect.
+ */
 export async function serve(kernel: Kernel, name: string, handlers: object, options?: ServeOptions): Promise<Service> {
   const action = `serve ${JSON.stringify(name)}`;
   const table = tabulate(action, handlers);
@@ -39,58 +49,64 @@ export async function serve(kernel: Kernel, name: string, handlers: object, opti
   if (!Number.isInteger(concurrency) || concurrency < 1) {
     throw new RangeError(`Cannot ${action}: concurrency must be a whole number from 1, not ${concurrency}`);
   }
-  const port = kernel.createPort();
+  const calls = kernel.createPort();
+  let notices: Port | undefined;
   try {
-    await port.name(name, options);
+    notices = kernel.createPort();
+    await notices.name(endpointName(calls.id), options);
+    await calls.name(name, options);
   } catch (error) {
-    port.delete();
+    calls.delete();
+    notices?.delete();
     throw error;
   }
-  return new Server(kernel, name, port, table, concurrency);
-}
-
-function tabulate(action: string, handlers: object): Map<string, Handler> {
-  // The methods of a class are inherited, so its type would promise calls that are refused.
-  if (
-    typeof handlers !== "object" || !handlers || ![Object.prototype, null].includes(Object.getPrototypeOf(handlers))
-  ) {
-    throw new TypeError(`Cannot ${action}: the handlers must be a plain object of functions`);
-  }
-  const table = new Map<string, Handler>();
-  for (const [method, handler] of Object.entries(handlers)) {
-    if (typeof handler !== "function") continue;
-    if (RESERVED_METHODS.includes(method)) throw new TypeError(`Cannot ${action}: no handler may be named "${method}"`);
-    table.set(method, handler.bind(handlers));
-  }
-  return table;
+  return new Server(kernel, name, calls, notices, table, concurrency);
 }
 
 class Server implements Service {
   readonly closed: Promise<void>;
   readonly #kernel: Kernel;
-  readonly #name: string;
-  readonly #port: Port;
-  readonly #handlers: Map<string, Handler>;
-  #running = 0;
-  #isClosing = false;
-  #onRoom: (() => void) | undefined;
+  readonly #calls: Port;
+  /** The endpoint's port. */
+  readonly #notices: Port;
+  /** Calls beyond the bound stay in their port, where the kernel's flow control deals with them. It leaves this then. */
+  readonly #heeded: PortGroup;
+  readonly #endpoint: Endpoint;
+  readonly #jobs: JobTable;
+  readonly #concurrency: number;
+  readonly #assembler = new Assembler();
+  readonly #slice = new Slice();
+  #state: "open" | "full" | "closing" | "ended" = "open";
+  #drain: Drain | undefined = undefined;
+  #onRoom = ignore;
 
-  constructor(kernel: Kernel, name: string, port: Port, handlers: Map<string, Handler>, concurrency: number) {
+  constructor(
+    kernel: Kernel,
+    name: string,
+    calls: Port,
+    notices: Port,
+    handlers: Map<string, Handler>,
+    concurrency: number,
+  ) {
     this.#kernel = kernel;
-    this.#name = name;
-    this.#port = port;
-    this.#handlers = handlers;
-    this.closed = this.#gone();
-    this.#receive(concurrency).catch(ignoreEnd);
+    this.#calls = calls;
+    this.#notices = notices;
+    this.#heeded = kernel.createPortGroup([calls, notices]);
+    this.#endpoint = new Endpoint(kernel, notices.id);
+    this.#jobs = new JobTable(name, this.#endpoint, handlers, () => this.#jobEnded());
+    this.#concurrency = concurrency;
+    this.closed = this.#gone(BACKGROUND);
+    this.#receive().catch(ignoreEnd).finally(() => this.#end());
   }
 
-  async close(options?: WaitOptions): Promise<void> {
-    this.#isClosing = true;
-    if (this.#running === 0) this.#port.delete();
+  async close(options?: WaitOptions & { drain?: boolean }): Promise<void> {
+    const call = `close service ${JSON.stringify(this.#jobs.service)}`;
     try {
-      await this.#gone(options);
+      checkOptions(call, options);
+      if (this.#state === "open" || this.#state === "full") this.#beginClosing(options?.drain === true);
+      await this.#gone({ ...options, purpose: { describe: () => call } });
     } finally {
-      this.#port.delete();
+      this.#end();
     }
   }
 
@@ -98,72 +114,100 @@ class Server implements Service {
     return this.close();
   }
 
-  async #gone(options?: WaitOptions): Promise<void> {
-    await this.#kernel.watch(this.#port.id, options).catch(ignoreEnd);
+  async #gone(options: InnerOptions): Promise<void> {
+    await this.#kernel.watch(this.#calls.id, options).catch(ignoreEnd);
   }
 
-  /** Calls beyond the bound stay in the port, where the kernel's flow control deals with them. */
-  async #receive(concurrency: number): Promise<void> {
+  async #receive(): Promise<void> {
     // A call may be waiting already, and its handler may use the result of `serve`.
-    await setImmediate();
+    await nextTurn();
+    const jobs = this.#jobs;
     for (;;) {
-      const message = await this.#port.blockReceive();
-      if (message.kind === "call") this.#answer(message);
-      if (this.#running === concurrency) await new Promise<void>((resolve) => this.#onRoom = resolve);
+      if (jobs.hasCancels && this.#drain === undefined && this.#calls.poll() === 0) jobs.forgetCancels();
+      const call = this.#take(await this.#heeded.blockReceive(HIDDEN));
+      if (call === undefined) continue;
+      if (this.#endpoint.answers.areLeaving) await this.#endpoint.answers.settle();
+      // The news that it was given up comes by the other port, and may not have been read yet.
+      const mayBeGivenUp = call.fields[0] !== undefined;
+      for (let left = NOTICES_AHEAD_MAX; mayBeGivenUp && left > 0 && this.#notices.poll() > 0; left--) {
+        await this.#notices.blockReceive(WITHOUT_WAITING).then((notice) => this.#take(notice), ignore);
+      }
+      // A promise may need a few more steps to settle, and must not wait for them behind the next handler's work.
+      if (this.#start(call) && this.#slice.isOver) await this.#slice.renew();
     }
   }
 
-  async #answer(message: Message): Promise<void> {
-    this.#running++;
+  /** Returns a call that is to start now. */
+  #take(message: Message): Question | undefined {
+    const isForCalls = message.port === this.#calls.id;
+    const question = this.#endpoint.take(message, isForCalls ? this.#assembler : undefined);
+    if (isForCalls && this.#drain?.admit(message, question)) return undefined;
+    if (question === undefined || question.op === Op.Long) return undefined;
+    if (question.op !== Op.Call) return void this.#jobs.hear(question);
+    return question;
+  }
+
+  #start(call: Question): boolean {
+    const jobs = this.#jobs;
+    if (this.#state !== "open") return this.#startWhileClosing(call);
+    const madePromise = jobs.start(call);
+    if (jobs.size >= this.#concurrency && this.#state === "open") this.#heedCalls("full");
+    return madePromise;
+  }
+
+  /** A drain that began while this call was in hand has it first. */
+  #startWhileClosing(call: Question): boolean {
+    if (this.#drain?.admit(call.message, call)) return false;
+    return this.#jobs.refuse(call, "port-dead", "the service is closing");
+  }
+
+  #heedCalls(state: "open" | "full" | "closing"): void {
+    this.#state = state;
     try {
-      const reply = this.#run(message.data);
-      await message.reply(reply instanceof Promise ? await reply : reply);
+      if (state === "full") this.#heeded.remove(this.#calls);
+      else this.#heeded.add(this.#calls);
     } catch (error) {
-      // The caller must hear something. If this fails too, the kernel has closed, and it hears that.
-      const refusal = error instanceof ParasError ? encodeRefusal(error.code, error.message) : encodeThrown(error);
-      await message.reply(refusal).catch(() => {});
-    }
-    if (--this.#running === 0 && this.#isClosing) this.#port.delete();
-    this.#onRoom?.();
-    this.#onRoom = undefined;
-  }
-
-  /** Makes no promise for a handler that makes none. */
-  #run(bytes: Uint8Array): Payload | Promise<Payload> {
-    const request = this.#parse(bytes);
-    const method = request.shift() as string;
-    const handler = this.#handlers.get(method);
-    if (this.#isClosing) throw new ParasError("port-dead", cannotCall(this.#name, method, "the service is closing"));
-    if (!handler) throw new ParasError("not-found", cannotCall(this.#name, method, "it has no such handler"));
-    try {
-      const result = handler(...request);
-      if (typeof (result as PromiseLike<unknown>)?.then !== "function") return this.#encode(method, result);
-      return Promise.resolve(result).then((value) => this.#encode(method, value), encodeThrown);
-    } catch (error) {
-      return encodeThrown(error);
+      ignoreEnd(error);
     }
   }
 
-  #parse(bytes: Uint8Array): unknown[] {
-    try {
-      const request = decode(bytes);
-      if (typeof request[0] === "string") return request;
-    } catch {
-      // Refused below, like a list with no method.
-    }
-    throw new TypeError(`Cannot call service ${JSON.stringify(this.#name)}: the request is malformed`);
+  #jobEnded(): void {
+    if (this.#state === "full") this.#heedCalls("open");
+    this.#onRoom();
   }
 
-  #encode(method: string, result: unknown): Payload {
-    try {
-      return encodeResult(result);
-    } catch (error) {
-      const reason = `its result cannot be sent: ${(error as Error)?.message}`;
-      return encodeThrown(new TypeError(cannotCall(this.#name, method, reason)));
+  async #beginClosing(drains: boolean): Promise<void> {
+    const drain = this.#drain = drains ? new Drain(this.#kernel, this.#endpoint, this.#calls.id) : undefined;
+    this.#heedCalls("closing");
+    if (drain !== undefined) await this.#runAll(drain);
+    while (this.#jobs.size > 0) await this.#room();
+    this.#end();
+  }
+
+  async #runAll(drain: Drain): Promise<void> {
+    await drain.gathered;
+    for (const call of drain.calls) {
+      while (this.#jobs.size >= this.#concurrency) await this.#room();
+      await this.#endpoint.answers.settle();
+      // After a look at the link, a ping comes behind any news that the call was given up.
+      this.#notices.poll();
+      await this.#endpoint.notify(this.#notices.id, Op.Ping, 0);
+      if (this.#state === "ended") return;
+      if (this.#jobs.start(call) && this.#slice.isOver) await this.#slice.renew();
     }
   }
-}
 
-function ignoreEnd(error: unknown): void {
-  if (!(error instanceof ParasError && (error.code === "port-dead" || error.code === "closed"))) throw error;
+  #room(): Promise<void> {
+    return new Promise((resolve) => this.#onRoom = resolve);
+  }
+
+  #end(): void {
+    if (this.#state === "ended") return;
+    this.#state = "ended";
+    this.#heeded.delete();
+    this.#notices.delete();
+    this.#calls.delete();
+    if (this.#jobs.size === 0) return;
+    this.#jobs.giveUpAll(new ParasError("port-dead", `Service ${JSON.stringify(this.#jobs.service)} has ended`));
+  }
 }

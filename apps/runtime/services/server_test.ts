@@ -1,33 +1,21 @@
-import { assert, assertEquals, assertRejects, assertStrictEquals, assertStringIncludes } from "@std/assert";
-import { connect, type Kernel, launch, loopback, ParasError, serve } from "../../../mod.ts";
-
-function test(name: string, body: (client: Kernel, server: Kernel) => Promise<void>): void {
-  Deno.test(`services: ${name}`, async () => {
-    const [client, server] = await loopback(2);
-    try {
-      await body(client, server);
-    } finally {
-      await Promise.all([client.close(), server.close()]);
-    }
-  });
-}
-
-async function codeOf(call: Promise<unknown>, text = ""): Promise<string> {
-  return (await assertRejects(() => call, ParasError, text)).code;
-}
-
-/** A handler that waits to be let go. */
-function gate() {
-  const entered = Promise.withResolvers<void>(), opened = Promise.withResolvers<string>();
-  return { entered: entered.promise, open: opened.resolve, wait: () => (entered.resolve(), opened.promise) };
-}
+import { inspect } from "node:util";
+import {
+  assert,
+  assertEquals,
+  assertMatch,
+  assertRejects,
+  assertStrictEquals,
+  assertStringIncludes,
+} from "@std/assert";
+import { connect, launch, ParasError, serve } from "../../../mod.ts";
+import { codeOf, gate, test } from "./testing/kit.ts";
 
 for (const link of ["loopback", "ring", "shm", "udp"] as const) {
-  Deno.test(`services carry values, errors and the server's death on ${link}`, {
+  Deno.test(`services carry values, references, errors and the server's death on ${link}`, {
     ignore: link === "shm" && Deno.build.os !== "linux",
   }, async () => {
     const program = new URL("./testing/program.ts", import.meta.url);
-    const [heard, failure] = await launch(program, { nodes: 2, link, keepGoing: true });
+    const [heard, failure] = await launch(program, { nodes: 2, link, args: [link], keepGoing: true });
     assertEquals(heard, "node-down");
     assertStringIncludes(String(failure), "planned failure");
   });
@@ -50,11 +38,14 @@ test("handlers share `this`, and may be called from their own node", async (_, s
 
 test("no handler runs before serve has resolved", async (client, server) => {
   // The call overtakes the NameServer's answer to the server.
-  const port = server.createPort(), name = port.name.bind(port);
-  server.createPort = () => port;
-  port.name = async (text) => {
-    await name(text);
-    while (port.poll() === 0) await server.locate(text);
+  const createPort = server.createPort.bind(server);
+  server.createPort = () => {
+    const port = createPort(), name = port.name.bind(port);
+    port.name = async (text) => {
+      await name(text);
+      while (text === "s" && port.poll() === 0) await server.locate(text);
+    };
+    return port;
   };
   const early = connect<{ ask(): boolean }>(client, "s").then((s) => s.ask());
   const service: object = await serve(server, "s", { ask: () => service !== undefined });
@@ -75,27 +66,117 @@ test("awaiting, printing or serializing a client makes no call", async (client, 
   await serve(server, "s", {});
   const s = await connect(client, "s");
   assertStrictEquals(await Promise.resolve(s), s);
-  assertEquals([`${s}`, JSON.stringify({ s }), typeof Deno.inspect(s)], ["[service s]", "{}", "string"]);
+  assertEquals([`${s}`, JSON.stringify({ s }), typeof inspect(s)], ["[service s]", "{}", "string"]);
   assertEquals((client.stats().sent as { messages: number }).messages, 0);
 });
 
-test("whatever a handler throws reaches the caller", async (client, server) => {
-  const thrown = [new ParasError("node-down", "of another node"), "text", null, Object.create(null)];
+test("an instance is served with its inherited methods and private state", async (client, server) => {
+  class Counter {
+    #count = 0;
+    add(amount: number): number {
+      return this.#count += amount;
+    }
+    name(): string {
+      return "base";
+    }
+    get broken(): never {
+      throw new Error("a getter ran");
+    }
+    toJSON(): void {}
+    toString(): string {
+      return "a counter";
+    }
+  }
+  class Named extends Counter {
+    twice = (): number => this.add(this.add(0));
+    override name(): string {
+      return "derived";
+    }
+  }
+  await serve(server, "s", new Named());
+  const s = await connect<Named>(client, "s");
+  assertEquals([await s.add(2), await s.twice(), await s.name()], [2, 4, "derived"]);
+  const untyped = await connect<Record<string, () => void>>(client, "s");
+  for (const method of ["constructor", "toString", "valueOf", "__proto__", "__defineGetter__", "broken"]) {
+    assertEquals(await codeOf(untyped[method]()), "not-found");
+  }
+});
+
+test("whatever a handler throws arrives as it was thrown", async (client, server) => {
+  const rich = Object.assign(new RangeError("outer", { cause: new Error("inner") }), { status: 404, at: new Date(1) });
+  const thrown = [rich, "text", null, undefined, { status: 400 }, new ParasError("node-down", "of another node")];
   const handlers = {
-    fail(index: number) {
+    fail(index: number): void {
       throw thrown[index];
+    },
+    reject: (index: number) => Promise.reject(thrown[index]),
+  };
+  await serve(server, "s", handlers);
+  const s = await connect<typeof handlers>(client, "s");
+  for (const method of [s.fail, s.reject]) {
+    const caught = await Promise.all(thrown.map((_, index) => method(index).then(() => "nothing", (error) => error)));
+    const error = caught.pop();
+    assertEquals(caught, thrown.slice(0, -1));
+    assertEquals([error.name, error.message, error.code], ["ParasError", "of another node", "node-down"]);
+    assert(!(error instanceof ParasError), "it must not pass for the death of this server");
+  }
+});
+
+test("a stack shows the handler and then the caller", async (client, server) => {
+  const handlers = {
+    theHandler(): void {
+      throw new Error("planned");
     },
   };
   await serve(server, "s", handlers);
   const s = await connect<typeof handlers>(client, "s");
-  const error = await s.fail(0).catch((error) => error);
-  assertEquals([error.name, error.message, error.code], ["ParasError", "of another node", "node-down"]);
-  assert(!(error instanceof ParasError), "it must not pass for the death of this server");
-  assertStringIncludes(error.stack, "server_test.ts");
-  await assertRejects(() => s.fail(1), Error, "text");
-  await assertRejects(() => s.fail(2), Error, "null");
-  await assertRejects(() => s.fail(3), Error, "cannot be put into words");
+  async function theCaller(): Promise<void> {
+    await s.theHandler();
+  }
+  assertMatch((await assertRejects(theCaller, Error)).stack!, /theHandler [^]*remote call s.theHandler[^]*theCaller/);
 });
+
+test("calls with blobs and large arrays keep their order", async (client, server) => {
+  const seen: unknown[] = [];
+  const handlers = { echo: (value: unknown) => (seen.push(value), value) };
+  await serve(server, "s", handlers);
+  const s = await connect<typeof handlers>(client, "s");
+  const large = new Float64Array(20_000).fill(1.5);
+  const values = [{ blob: new Blob(["hi"]), large }, 1, [large, large.slice()], "x".repeat(70_000), 2];
+  const [first, ...rest] = await Promise.all(values.map((value) => s.echo(value))) as [{ blob: Blob; large: unknown }];
+  assertEquals([await first.blob.text(), first.large], ["hi", large]);
+  assertEquals<unknown>([rest, seen.slice(1)], [values.slice(1), values.slice(1)]);
+});
+
+test("a large result is as its handler left it, though the next handler changes the array", async (client, server) => {
+  const state = new Uint8Array(1 << 20);
+  const handlers = {
+    fill: (byte: number) => state.fill(byte),
+    fillLater: (byte: number) => Promise.resolve(byte).then(handlers.fill),
+  };
+  await serve(server, "s", handlers);
+  const s = await connect<typeof handlers>(client, "s");
+  const results = await Promise.all([s.fill(0), s.fill(1), s.fillLater(2), s.fillLater(3), s.fill(4)]);
+  assertEquals(results.map((bytes, byte) => bytes.every((each) => each === byte)), results.map(() => true));
+});
+
+test(
+  "a call whose large array is transferred away, or that times out half sent, fails alone",
+  async (client, server) => {
+    const { entered, open, wait } = gate();
+    const handlers = { wait, count: (...arrays: Uint8Array[]) => arrays.length };
+    await serve(server, "s", handlers, { concurrency: 1 });
+    const s = await connect<typeof handlers>(client, "s");
+    const running = s.wait(), large = new Uint8Array(1 << 20), doomed = large.slice();
+    await entered;
+    assertEquals(await codeOf(s({ timeout: 1 }).count(large, doomed), "Cannot s.count: timed out"), "timeout");
+    const failing = assertRejects(() => s.count(large, doomed), TypeError, "transferred");
+    const next = s.count(large);
+    doomed.buffer.transfer();
+    open("");
+    assertEquals((await Promise.all([next, running, failing]))[0], 1);
+  },
+);
 
 test("what cannot be sent fails one call, and the service goes on", async (client, server) => {
   const handlers = {
@@ -105,9 +186,9 @@ test("what cannot be sent fails one call, and the service goes on", async (clien
   };
   await serve(server, "s", handlers, { concurrency: 1 });
   const s = await connect<typeof handlers>(client, "s");
-  await assertRejects(() => s.echo(Symbol()), TypeError, "its arguments cannot be sent");
-  await assertRejects(() => s.closure(), TypeError, "its result cannot be sent");
-  assertEquals(await codeOf(s.huge()), "too-large");
+  await assertRejects(() => s.echo({ home: new URL("file:///") }), TypeError, "sent: arguments[0].home is a URL");
+  await assertRejects(() => s.closure(), TypeError, "its result cannot be sent: result is a function");
+  assertEquals([await codeOf(s.huge()), await codeOf(s.echo(handlers.huge()))], ["too-large", "too-large"]);
   const port = await client.locate("s");
   await client.syncSend(port, "not a call");
   for (
@@ -164,6 +245,26 @@ test("close finishes running calls, refuses new ones and frees the name", async 
   assertEquals(await codeOf(s.wait()), "port-dead");
 });
 
+for (const count of [3, 2000]) {
+  test(`a drain finishes the ${count} calls that wait, in order`, async (client, server) => {
+    const { entered, open, wait } = gate();
+    const started: number[] = [];
+    const handlers = { work: (job: number, _?: Uint8Array) => (started.push(job), wait().then(() => job)) };
+    const service = await serve(server, "s", handlers, { concurrency: 1 });
+    const s = await connect<typeof handlers>(client, "s");
+    const jobs = Array.from({ length: count }, (_, job) => job);
+    const results = Promise.all(jobs.map((job) => s.work(job, job === 1000 ? new Uint8Array(1 << 20) : undefined)));
+    await entered;
+    await server.locate("s");
+    const closing = service.close({ drain: true });
+    // A caller that was being held back is still catching up, so its next call may yet be taken.
+    if (count === 3) assertEquals(await codeOf(s.work(-1), "closing"), "port-dead");
+    open("");
+    assertEquals([await results, started], [jobs, jobs]);
+    await closing;
+  });
+}
+
 test("a close that times out abandons the calls", async (client, server) => {
   const { entered, wait } = gate();
   const service = await serve(server, "s", { wait }, { concurrency: 1 });
@@ -190,7 +291,7 @@ test("bad arguments are named, and leave no port", async (client, server) => {
   await serve(client, "taken", {});
   const { ports } = server.stats();
   assertEquals(await codeOf(serve(server, "taken", {})), "name-taken");
-  await assertRejects(() => serve(server, "s", new Map()), TypeError, "plain object");
+  await assertRejects(() => serve(server, "s", Map), TypeError, "an object of functions");
   await assertRejects(() => serve(server, "s", { then() {} }), TypeError, `"then"`);
   await assertRejects(() => serve(server, "s", {}, { concurrency: 0 }), RangeError, "concurrency");
   assertEquals(await codeOf(connect(client, "s", { timeout: 0 })), "not-found");

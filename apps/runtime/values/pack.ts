@@ -14,6 +14,19 @@ export async function readBlobs({ bytes, parts }: Encoded): Promise<Encoded<Uint
   return { bytes, parts: await Promise.all(parts.map(read)) };
 }
 
+/** The same encoding, which no longer depends on the value's own arrays. */
+export function copyParts<Part>({ bytes, parts }: Encoded<Part>): Encoded<Part> {
+  const copy = (part: Part): Part => part instanceof Uint8Array && part.length > 0 ? part.slice() as Part : part;
+  return { bytes, parts: parts.map(copy) };
+}
+
+/** The value as it is now, but for its large arrays and blobs, which it shares. Throws as `encode` does. */
+export function snapshot<T>(value: T): T {
+  const { bytes, parts } = encode([value], String);
+  // A Blob is made from a Blob as it is from bytes.
+  return decode(bytes, parts as Uint8Array[])[0] as T;
+}
+
 export function byteLengthOf({ bytes, parts }: Encoded): number {
   let length = bytes.length;
   for (const part of parts) length += part instanceof Uint8Array ? part.length : part.size;

@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { runInNewContext } from "node:vm";
 import { assert, assertEquals, assertInstanceOf, assertRejects, assertStrictEquals } from "@std/assert";
 import fc from "fast-check";
@@ -19,7 +20,8 @@ Deno.test("awkward values come back as structuredClone gives them", async () => 
     ...[new Date(1), /a/gu, new Array(2), [undefined], Object.assign(new Array(1), { extra: 2 }), new Point()],
     ...[{ a: undefined }, { constructor: 1, toJSON: 2 }, JSON.parse(`{"__proto__":{"a":1}}`), Object.create(null)],
     ...[new Map([[[1], new Set([[2]])]]), Object(1), Object("a"), Object(false), Object(1n), new ArrayBuffer(3)],
-    ...[Float16Array.of(1), BigInt64Array.of(-1n), new DataView(new ArrayBuffer(3)), new Int32Array(1 << 16).fill(7)],
+    typeof Float16Array === "function" && Float16Array.of(1),
+    ...[BigInt64Array.of(-1n), new DataView(new ArrayBuffer(3)), new Int32Array(1 << 16).fill(7)],
     runInNewContext(`[new Map([[1, new Date(2)]]), /a/, Uint8Array.of(1), { a: new Set() }]`),
   ];
   for (const value of [...values, values]) assertEquals(await copy(value), structuredClone(value));
@@ -149,7 +151,7 @@ Deno.test("the encoding is fixed", () => {
   const shared = { a: -0.5 };
   const { bytes } = encode([300, [shared, shared], Uint16Array.of(258)], String);
   const expected = "04ac02 0b02 0a01 070161 05000000000000e0bf 0901 17030002 13020201";
-  assertEquals(bytes.toHex(), expected.replaceAll(" ", ""));
+  assertEquals(Buffer.from(bytes).toString("hex"), expected.replaceAll(" ", ""));
 });
 
 Deno.test("damaged bytes give values or an error", () => {
