@@ -1,4 +1,4 @@
 // The `paras` command. See docs/cli.md.
 import { main } from "./cli/mod.ts";
 
-await main();
+main();

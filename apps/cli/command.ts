@@ -15,6 +15,8 @@ export interface Command extends Omit<LaunchOptions, "signal"> {
   readonly stats: boolean;
   readonly trace?: string;
   readonly timeoutMs?: number;
+  readonly graceMs?: number;
+  readonly inspect?: { readonly nodeId?: number; readonly waits: boolean };
   readonly nodeId?: number;
   readonly listen?: string;
   readonly join?: string;

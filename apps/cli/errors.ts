@@ -11,7 +11,12 @@ export function say(line: string): void {
 /** Prints what went wrong, with a stack only for a fault of the program or of ours. Returns the exit code. */
 export function printError(error: unknown): number {
   const { name, message } = error as Error;
-  say(error instanceof NodeError ? error.text : EXPLAINED.includes(name) ? message : Deno.inspect(error));
-  const origin = (error instanceof NodeError ? error.cause : error) as Error | undefined;
-  return origin?.name === "UsageError" ? ExitCode.Usage : ExitCode.Failed;
+  const text = error instanceof NodeError ? error.text : EXPLAINED.includes(name) ? message : Deno.inspect(error);
+  if (text !== "") say(text);
+  return exitCodeFor(error);
+}
+
+export function exitCodeFor(error: unknown): number {
+  if (error instanceof NodeError) return error.exitCode ?? exitCodeFor(error.cause);
+  return (error as Error | undefined)?.name === "UsageError" ? ExitCode.Usage : ExitCode.Failed;
 }

@@ -3,7 +3,7 @@ import { parseArgs } from "@std/cli";
 import type { CompileOptions } from "./compile/mod.ts";
 import { UsageError } from "../runtime/usage_error.ts";
 
-/** What its value is called, or "" if it takes none; what it does; its one letter. */
+/** What its value is called, "" if it takes none, or "[=NAME]" if it need not; what it does; its one letter. */
 export type Flag = readonly [value: string, help: string, letter?: string];
 export type Flags = Readonly<Record<string, Flag>>;
 
@@ -11,6 +11,9 @@ export const COMMON_FLAGS = {
   "nodes": ["N", "The number of nodes (on one computer, the default is one for each core)", "n"],
   "keep-going": ["", 'When a node fails, the others see "node-down" and go on'],
   "timeout": ["SECONDS", "After this long, print what each node waits for, and stop"],
+  "grace": ["SECONDS", "How long listeners have after a signal to stop, before the kill (default 10)"],
+  "inspect": ["[=NODE]", "Open the debugger of that node (default 0), on 127.0.0.1"],
+  "inspect-wait": ["[=NODE]", "The same, and wait for a debugger before the program starts"],
   "stats": ["", "Print each node's counters at the end"],
   "trace": ["FILE", "Write a trace: FILE.json for Perfetto, FILE.html for a browser"],
   "wait": ["POLICY", "busy keeps a core while a call waits, quiet saves CPU (default auto)"],
@@ -39,6 +42,9 @@ export const COMPILE_FLAGS = {
   "offline": ["", "Download no runtime: pack the installed deno into a self-extracting file"],
 } as const satisfies Flags;
 
+/** Stands for the value of a flag that may have one and does not. No real argument can hold it. */
+const OMITTED = "\0";
+
 export interface Parsed {
   /** By long name. A flag without a value is "" here if it was given. */
   readonly values: ReadonlyMap<string, string>;
@@ -49,7 +55,10 @@ export interface Parsed {
 export function parseFlags(args: string[], known: Flags, stopEarly: boolean): Parsed {
   const flags = new Map<string, Flag>(Object.entries({ ...known, help: ["", "", "h"] as Flag }));
   const names = [...flags.keys()];
-  const parsed = parseArgs(args, {
+  // Or such a flag would take the next word for its value.
+  const mayBeBare = (arg: string): boolean =>
+    arg.startsWith("--") && flags.get(arg.slice(2))?.[0].startsWith("[") === true;
+  const parsed = parseArgs(args.map((arg) => mayBeBare(arg) ? `${arg}=${OMITTED}` : arg), {
     string: ["_", ...names.filter((name) => flags.get(name)![0] !== "")],
     boolean: names.filter((name) => flags.get(name)![0] === ""),
     alias: Object.fromEntries([...flags].flatMap(([name, [, , letter]]) => letter ? [[letter, name]] : [])),
@@ -65,16 +74,22 @@ export function parseFlags(args: string[], known: Flags, stopEarly: boolean): Pa
   });
   const values = new Map<string, string>();
   for (const [name, [value]] of flags) {
-    if (parsed[name] === "") throw new UsageError(`${spell(name)} needs a value: ${spell(name)} ${value}`);
-    if (parsed[name]) values.set(name, value === "" ? "" : String(parsed[name]));
+    if (parsed[name] === "") throw new UsageError(`${spell(name)} needs a value: ${spell(name)}${withValue(value)}`);
+    if (parsed[name]) values.set(name, value === "" || parsed[name] === OMITTED ? "" : String(parsed[name]));
   }
   // A `--` after the first operand is the program's own.
   const keepsDashes = stopEarly && parsed._.length > 0 && args.includes("--");
-  return { values, operands: [...parsed._.map(String), ...keepsDashes ? ["--"] : [], ...parsed["--"] ?? []] };
+  const operands = [...parsed._.map(String), ...keepsDashes ? ["--"] : [], ...parsed["--"] ?? []];
+  return { values, operands: operands.map((operand) => operand.replace(`=${OMITTED}`, "")) };
 }
 
 export function compileOptions(values: Parsed["values"]): CompileOptions {
   return { output: values.get("output"), target: values.get("target"), offline: values.has("offline") };
+}
+
+/** What follows a flag's name where it is shown. */
+export function withValue(value: string): string {
+  return value.startsWith("[") ? value : ` ${value}`;
 }
 
 export function spell(name: string): string {

@@ -1,5 +1,5 @@
 import { DEMOS } from "../demos/mod.ts";
-import { COMMON_FLAGS, COMPILE_FLAGS, type Flags, MACHINE_FLAGS, NODE_FLAGS } from "./flags.ts";
+import { COMMON_FLAGS, COMPILE_FLAGS, type Flags, MACHINE_FLAGS, NODE_FLAGS, withValue } from "./flags.ts";
 
 function section(title: string, rows: readonly (readonly [string, string])[]): string {
   const width = Math.max(...rows.map(([left]) => left.length));
@@ -8,7 +8,7 @@ function section(title: string, rows: readonly (readonly [string, string])[]): s
 
 export function flagSection(title: string, flags: Flags): string {
   const rows = Object.entries(flags).map(([name, [value, help, letter]]): [string, string] => {
-    return [`${letter === undefined ? "" : `-${letter}, `}--${name} ${value}`, help];
+    return [`${letter === undefined ? "" : `-${letter}, `}--${name}${withValue(value)}`, help];
   });
   return section(title, rows);
 }

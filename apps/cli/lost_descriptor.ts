@@ -1,5 +1,5 @@
 // `mpiexec npx paras ...` gives npx the descriptor to talk to mpiexec on, and npx passes on only its number.
-import { withLibc } from "../runtime/launcher/libc.ts";
+import { tryOpenLibc } from "../../ccp/platform/mod.ts";
 import { LOST_DESCRIPTOR_VARIABLE } from "./hand_over.ts";
 
 const SYS_PIDFD_OPEN = 434n;
@@ -10,16 +10,15 @@ export function recoverDescriptor(): void {
   const number = Deno.env.get(LOST_DESCRIPTOR_VARIABLE);
   if (number === undefined) return;
   Deno.env.delete(LOST_DESCRIPTOR_VARIABLE);
-  const copy = withLibc({
+  const libc = tryOpenLibc({
     syscall: { parameters: ["isize", "i32", "i32", "u32"], result: "i32" },
     close: { parameters: ["i32"], result: "i32" },
-  }, ({ syscall, close }) => {
-    const owner = syscall(SYS_PIDFD_OPEN, eldestWith(`PMI_FD=${number}`, Deno.pid), 0, 0);
-    const copy = syscall(SYS_PIDFD_GETFD, owner, Number(number), 0);
-    close(owner);
-    return copy;
   });
-  if (copy !== undefined && copy >= 0) Deno.env.set("PMI_FD", String(copy));
+  if (libc === undefined) return;
+  const owner = libc.syscall(SYS_PIDFD_OPEN, eldestWith(`PMI_FD=${number}`, Deno.pid), 0, 0);
+  const copy = libc.syscall(SYS_PIDFD_GETFD, owner, Number(number), 0);
+  libc.close(owner);
+  if (copy >= 0) Deno.env.set("PMI_FD", String(copy));
 }
 
 /** The first of a process's line to have the variable, which is the one that mpiexec started. */

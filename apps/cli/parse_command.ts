@@ -26,6 +26,8 @@ export function parseCommand(role: Command["role"], program: string, args: strin
     link: values.get("link") as Link | undefined,
     keepGoing: values.has("keep-going"),
     timeoutMs: duration(values, "timeout"),
+    graceMs: values.get("grace") === "0" ? 0 : duration(values, "grace"),
+    inspect: inspection(values),
     stats: values.has("stats"),
     trace: values.get("trace"),
     poolPackets: integer(values, "pool-packets"),
@@ -43,11 +45,15 @@ export function parseCommand(role: Command["role"], program: string, args: strin
   if (role === "node" && (command.link ?? "udp") !== "udp") {
     throw new UsageError(`Cannot be one node on the ${command.link} link: only udp joins separate commands`);
   }
-  const { link } = asUsage(() =>
+  const { link, nodes } = asUsage(() =>
     settle({ ...command, faults: undefined, link: role === "node" ? "udp" : command.link })
   );
   const misplaced = UDP_FLAGS.find((name) => link !== "udp" && values.has(name));
   if (misplaced !== undefined) throw new UsageError(`${spell(misplaced)} works only with --link udp`);
+  const debugged = command.inspect?.nodeId ?? 0;
+  if (role === "machine" && debugged >= nodes) {
+    throw new UsageError(`Cannot inspect node ${debugged}: the nodes are numbered from 0 to ${nodes - 1}`);
+  }
   return command;
 }
 
@@ -58,6 +64,15 @@ export function asUsage<T>(check: () => T): T {
   } catch (error) {
     throw error instanceof RangeError || error instanceof TypeError ? new UsageError(error.message) : error;
   }
+}
+
+function inspection(values: Values): Command["inspect"] {
+  const [name, other] = ["inspect", "inspect-wait"].filter((name) => values.has(name));
+  if (other !== undefined) throw new UsageError("Give --inspect or --inspect-wait, not both");
+  if (name === undefined) return undefined;
+  const text = values.get(name)!;
+  if (!/^\d*$/.test(text)) throw new UsageError(`--${name} takes the number of a node, not ${JSON.stringify(text)}`);
+  return { nodeId: text === "" ? undefined : Number(text), waits: name === "inspect-wait" };
 }
 
 function integer(values: Values, name: string): number | undefined {

@@ -1,5 +1,5 @@
 // What --timeout, Ctrl-C and --stats print.
-import type { NodeRecord } from "../runtime/launcher/machine.ts";
+import type { NodeRecord } from "../runtime/launcher/hosts/host.ts";
 import type { Snapshot } from "../runtime/launcher/protocol.ts";
 
 const WAIT_LINES_MAX = 10;

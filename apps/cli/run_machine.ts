@@ -1,39 +1,78 @@
 // `paras run` and `paras demo`.
+import process from "node:process";
+import { bearersOf, killDescendants, newMark } from "../../ccp/platform/mod.ts";
 import { NodeError } from "../runtime/launcher/failure.ts";
-import { Machine } from "../runtime/launcher/machine.ts";
+import { FixedMachine } from "../runtime/launcher/fixed_machine.ts";
+import { relaySignal } from "../runtime/launcher/hosts/signal_relay.ts";
 import { settle } from "../runtime/launcher/options.ts";
 import { type Command, ExitCode } from "./command.ts";
-import { printError, say } from "./errors.ts";
+import { exitCodeFor, printError, say } from "./errors.ts";
 import { printLines, statsLines, waitLines } from "./reports.ts";
-import { whenStopped } from "./stopping.ts";
+import { GRACE_MS, heededSignals, overdue, type Stop, whenImpatient, whenSignalled, whenTimedOut } from "./stopping.ts";
 
 /** Resolves with the exit code. */
 export async function runMachine(command: Command): Promise<number> {
-  const { program, stats, trace } = command;
-  const stopped = whenStopped(command.timeoutMs);
-  const machine = await Machine.start(program, settle(command), {
+  const { program, stats, trace, inspect } = command;
+  const wantsReports = stats || trace !== undefined;
+  const signalled = whenSignalled();
+  const timedOut = whenTimedOut(command.timeoutMs);
+  // Or a signal to the whole process group would take the nodes before they could report.
+  if (wantsReports) heededSignals().forEach(relaySignal);
+  // It finds the daemons of nodes in threads. Those of processes bear marks of their own.
+  const mark = newMark();
+  process.env[mark] = "1";
+  const machine = await FixedMachine.start(program, settle(command), {
     wantsResult: false,
     wantsStats: stats,
     wantsTrace: trace !== undefined,
+    debugging: inspect && { nodeId: inspect.nodeId ?? 0, waits: inspect.waits },
+    windsDown: true,
     onSurvived: printError,
   });
-  const { nodes } = machine;
-  const end = await Promise.race([machine.outcome, stopped]);
-  const stop = end instanceof NodeError ? undefined : end;
-  if (stop !== undefined || stats || trace !== undefined) await machine.inspect();
-  if (stop !== undefined) {
-    say(stop.headline);
-    printLines(nodes.flatMap((node, nodeId) => waitLines(nodeId, node)));
-    if (stop.exitCode === ExitCode.Interrupted) await machine.interrupt();
-  }
+  const end = await Promise.race([machine.outcome, signalled, timedOut]);
+  const failure = end instanceof NodeError ? end : undefined;
+  let stop = end instanceof NodeError ? undefined : end;
+  if (stop?.signal !== undefined) stop = await windDown(machine, stop, command, timedOut);
+  else if (stop !== undefined) await explain(machine, stop);
+  else if (wantsReports) await machine.takeSnapshots();
   await machine.stop();
 
+  const { nodes, failures } = machine;
   if (stats) printLines(nodes.flatMap((node, nodeId) => statsLines(nodeId, node)));
   // After the nodes' own output, where it is seen.
-  const failureCode = end instanceof NodeError ? printError(end) : undefined;
-  if (trace !== undefined && failureCode !== ExitCode.Usage) {
+  if (failure !== undefined) printError(failure);
+  const failureCode = failures.map(exitCodeFor).at(0);
+  const exitCode = (stop?.signal === undefined ? stop?.exitCode : undefined) ?? failureCode ?? stop?.exitCode ??
+    ExitCode.Done;
+  if (exitCode !== ExitCode.Done) killDescendants(bearersOf(mark).filter(({ processId }) => processId !== process.pid));
+  if (trace !== undefined && (failure?.cause as Error | undefined)?.name !== "UsageError") {
     const { writeTrace } = await import("./trace/mod.ts");
     await writeTrace(trace, nodes.flatMap((node) => node.snapshot?.trace ?? []));
   }
-  return stop?.exitCode ?? failureCode ?? (nodes.some((node) => node.error) ? ExitCode.Failed : ExitCode.Done);
+  return exitCode;
+}
+
+/** Lets the nodes that listen for the signal act on it. Resolves with undefined if the job has then simply finished. */
+async function windDown(
+  machine: FixedMachine,
+  stop: Stop,
+  command: Command,
+  timedOut: Promise<Stop>,
+): Promise<Stop | undefined> {
+  const { graceMs = GRACE_MS, stats, trace } = command;
+  const wantsReports = stats || trace !== undefined;
+  const ending = await Promise.race([machine.windDown(stop.signal!, graceMs), timedOut, whenImpatient()]);
+  if (ending === "finished") return stop.signal === "SIGINT" ? stop : undefined;
+  const reason = ending === "overdue" ? overdue(stop, graceMs) : typeof ending === "string" ? stop : ending;
+  // Asking may take a while, and only Ctrl-C asks what the nodes are doing.
+  if (reason !== stop || (ending === "unheard" && stop.signal === "SIGINT")) await explain(machine, reason);
+  else if (wantsReports) await machine.takeSnapshots();
+  if (ending !== "listeners finished") machine.kill();
+  return reason;
+}
+
+async function explain(machine: FixedMachine, { headline }: Stop): Promise<void> {
+  await machine.takeSnapshots();
+  say(headline);
+  printLines(machine.nodes.flatMap((node, nodeId) => waitLines(nodeId, node)));
 }

@@ -4,19 +4,20 @@ import type { Hal } from "../../hal/mod.ts";
 import { ParasError } from "../../kernel/mod.ts";
 import { openClusterHal } from "../runtime/cluster/mod.ts";
 import { describe, NodeError } from "../runtime/launcher/failure.ts";
-import type { NodeRecord } from "../runtime/launcher/machine.ts";
-import { watchMishaps } from "../runtime/launcher/mishaps.ts";
-import { NodeRun } from "../runtime/launcher/node_run.ts";
+import type { NodeRecord } from "../runtime/launcher/hosts/host.ts";
+import { watchMishaps } from "../runtime/launcher/inside/mishaps.ts";
+import { NodeRun } from "../runtime/launcher/inside/node_run.ts";
 import { loadProgram } from "../runtime/launcher/program.ts";
 import { UsageError } from "../runtime/usage_error.ts";
-import { type Command, ExitCode } from "./command.ts";
+import type { Command } from "./command.ts";
 import { printError, say } from "./errors.ts";
+import { OwnThread } from "./own_thread.ts";
 import { printLines, statsLines, waitLines } from "./reports.ts";
-import { setBackstops, whenStopped } from "./stopping.ts";
 
 /** Resolves with the exit code. */
 export async function runNode(command: Command): Promise<number> {
   const { program, args = [], poolPackets, wait, stats } = command;
+  const thread = new OwnThread(command);
   // Before the wait for the other nodes, which may be long.
   await loadProgram(program).catch((error) => {
     throw error instanceof UsageError
@@ -35,17 +36,12 @@ export async function runNode(command: Command): Promise<number> {
   const job = { program, args, nodeCount, poolPackets, wait, keepGoing: true, ...wants };
   const run = new NodeRun(nodeId, job, (report) => {
     if (report.kind === "failed") {
-      failureCode = printError(new NodeError(nodeId, report.failure));
+      failureCode = Deno.exitCode = printError(new NodeError(nodeId, report.failure));
     } else if (report.kind === "snapshot") node.snapshot = report.snapshot;
     else if (report.kind === "ended") ended.resolve(undefined);
   });
   watchMishaps([run]);
-  const stopped = whenStopped(command.timeoutMs);
-  setBackstops(true, command.timeoutMs);
-  run.run(() => hal);
-
-  const stop = await Promise.race([ended.promise, stopped]);
-  setBackstops(false);
+  const stop = await thread.supervise(run, () => (run.run(() => hal), ended.promise));
   if (stop !== undefined) {
     run.reportSnapshot();
     say(stop.headline);
@@ -55,7 +51,7 @@ export async function runNode(command: Command): Promise<number> {
   if (stats) printLines(statsLines(nodeId, node));
   const recorded = node.snapshot?.trace;
   if (recorded !== undefined) await (await import("./trace/mod.ts")).writeTrace(trace!, [recorded]);
-  return stop?.exitCode ?? failureCode ?? ExitCode.Done;
+  return stop?.exitCode ?? failureCode ?? await thread.linger();
 }
 
 async function join(command: Command): Promise<Hal> {

@@ -1,43 +1,68 @@
-import { withLibc } from "../runtime/launcher/libc.ts";
+// What cuts a run short: a signal, or --timeout.
+import { readFileSync } from "node:fs";
+import { constants } from "node:os";
+import { backgroundTimer, listenForSignal, stopSignals } from "../../ccp/platform/mod.ts";
+import { ECHO_MS } from "../runtime/launcher/protocol.ts";
 import { ExitCode } from "./command.ts";
 
-const SIGINT = 2;
-/** In glibc's `struct sigaction`, as 32-bit words. */
-const SIGACTION_WORDS = 38;
-const SIGACTION_FLAGS = 34;
-const SA_RESETHAND = 0x80000000;
-const ALARM_AFTER_TIMEOUT_S = 5;
+export const GRACE_MS = 10_000;
 
 /** Why a run is cut short. */
 export interface Stop {
   readonly exitCode: number;
   readonly headline: string;
+  readonly signal?: string;
 }
 
-/** Resolves at Ctrl-C or when the time is up. Neither keeps the process alive. */
-export function whenStopped(timeoutMs: number | undefined): Promise<Stop> {
+/** The exit code of a process that the signal has killed, as a shell gives it. */
+export function exitCodeOf(signal: string): number {
+  return 128 + constants.signals[signal as NodeJS.Signals];
+}
+
+export function stopBy(signal: string): Stop {
+  return {
+    exitCode: exitCodeOf(signal),
+    headline: signal === "SIGINT" ? "interrupted" : `stopped by ${signal}`,
+    signal,
+  };
+}
+
+export function overdue(stop: Stop, graceMs: number): Stop {
+  return { ...stop, headline: `${stop.headline}, and still running after the --grace of ${graceMs / 1000} s` };
+}
+
+/** The signals that stop a job. A listener for SIGHUP would undo `nohup`, so that is left alone unless Linux says. */
+export function heededSignals(): string[] {
+  return stopSignals().filter((signal) => signal !== "SIGHUP" || isHangUpHeard());
+}
+
+function isHangUpHeard(): boolean {
+  try {
+    return /^SigIgn:.*[02468ace]$/m.test(readFileSync("/proc/self/status", "utf8"));
+  } catch {
+    return false;
+  }
+}
+
+// None of these keeps the process alive.
+
+export function whenSignalled(): Promise<Stop> {
+  return new Promise((resolve) =>
+    heededSignals().forEach((signal) => listenForSignal(signal, () => resolve(stopBy(signal))))
+  );
+}
+
+export function whenTimedOut(timeoutMs: number | undefined): Promise<Stop> {
   return new Promise((resolve) => {
-    Deno.addSignalListener("SIGINT", () => resolve({ exitCode: ExitCode.Interrupted, headline: "interrupted" }));
     if (timeoutMs === undefined) return;
-    const timedOut = { exitCode: ExitCode.TimedOut, headline: `timed out after ${timeoutMs / 1000} s` };
-    Deno.unrefTimer(setTimeout(resolve, timeoutMs, timedOut));
+    const headline = `timed out after ${timeoutMs / 1000} s`;
+    backgroundTimer(timeoutMs, () => resolve({ exitCode: ExitCode.TimedOut, headline }));
   });
 }
 
-let interruptAction: Uint32Array<ArrayBuffer> | undefined;
-
-/**
- * For a program in this very thread, which keeps `whenStopped` from resolving if it never yields. While these are on,
- * Linux ends the process at a second Ctrl-C, or soon after the timeout.
- */
-export function setBackstops(on: boolean, timeoutMs?: number): void {
-  withLibc({
-    sigaction: { parameters: ["i32", "buffer", "buffer"], result: "i32" },
-    alarm: { parameters: ["u32"], result: "u32" },
-  }, ({ sigaction, alarm }) => {
-    if (interruptAction === undefined) sigaction(SIGINT, null, interruptAction = new Uint32Array(SIGACTION_WORDS));
-    const flags = interruptAction[SIGACTION_FLAGS] | (on ? SA_RESETHAND : 0);
-    sigaction(SIGINT, interruptAction.with(SIGACTION_FLAGS, flags), null);
-    alarm(timeoutMs === undefined ? 0 : Math.ceil(timeoutMs / 1000) + ALARM_AFTER_TIMEOUT_S);
-  });
+/** Resolves at a Ctrl-C that is no echo of a signal that has just come. */
+export function whenImpatient(): Promise<Stop> {
+  return new Promise((resolve) =>
+    backgroundTimer(ECHO_MS, () => listenForSignal("SIGINT", () => resolve(stopBy("SIGINT"))))
+  );
 }

@@ -6,3 +6,6 @@ export * from "./ffi.ts";
 export type { Library, Pointer, SymbolTable } from "./ffi_types.ts";
 export * from "./permissions.ts";
 export * from "./runtime.ts";
+export * from "./descendants.ts";
+export * from "./program_life.ts";
+export * from "./signals.ts";

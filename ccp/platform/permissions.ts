@@ -30,6 +30,12 @@ export function isGranted(permission: Permission): boolean {
   }
 }
 
+/** As `isGranted`, but a grant with exceptions counts. */
+export function isGrantedInPart(permission: Permission): boolean {
+  if (!isDeno()) return isGrantedByNode(permission);
+  return Deno.permissions.querySync(permission as Deno.PermissionDescriptor).state === "granted";
+}
+
 function isGrantedByNode(permission: Permission): boolean {
   const scope = NODE_SCOPES[permission.name];
   if (process.permission === undefined || scope === undefined) return true;

@@ -1,6 +1,7 @@
 import { basename, dirname, extname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { ENTRIES, PROGRAM_FOLDER } from "../../runtime/launcher/layout.ts";
+import { HEAP_FLAG } from "../../runtime/launcher/deno_command.ts";
+import { ENTRIES, EXECUTABLE_ENTRY, PROGRAM_FOLDER } from "../../runtime/launcher/layout.ts";
 import { UsageError } from "../../runtime/usage_error.ts";
 import { BUILTIN_MODULES } from "../builtins.ts";
 import { bundleKernel, bundleProgram } from "./bundle.ts";
@@ -13,7 +14,6 @@ export interface CompileOptions {
   readonly offline: boolean;
 }
 
-const ENTRY = "executable.js";
 const PROGRAM = `${PROGRAM_FOLDER}program.js`;
 
 /** Makes an executable of the program at a URL, or with none, of the `paras` command. */
@@ -28,7 +28,7 @@ export async function compile(program: string | undefined, options: CompileOptio
   const folder = await Deno.makeTempDir({ prefix: "paras-" });
   try {
     await assemble(folder, program, basename(output));
-    if (offline) await writeSelfExtracting(join(work, basename(output)), folder, ENTRY);
+    if (offline) await writeSelfExtracting(join(work, basename(output)), folder, EXECUTABLE_ENTRY);
     else await denoCompile(join(work, basename(output)), folder, program !== undefined, target);
     // For Windows, `deno compile` adds ".exe".
     for (const { name } of [...Deno.readDirSync(work)]) {
@@ -70,8 +70,8 @@ async function assemble(folder: string, program: string | undefined, name: strin
   await bundleKernel(folder);
   if (program !== undefined) await bundleProgram(program, join(folder, PROGRAM));
   const compiled = program && `{ url: import.meta.resolve("./${PROGRAM}"), name: ${JSON.stringify(name)} }`;
-  const entry = `import { main } from "./${ENTRIES.cli}.js";\nawait main(${compiled ?? ""});\n`;
-  await Deno.writeTextFile(join(folder, ENTRY), entry);
+  const entry = `import { main } from "./${ENTRIES.cli}.js";\nmain(${compiled ?? ""});\n`;
+  await Deno.writeTextFile(join(folder, EXECUTABLE_ENTRY), entry);
 }
 
 async function denoCompile(output: string, folder: string, hasProgram: boolean, target?: string): Promise<void> {
@@ -83,6 +83,7 @@ async function denoCompile(output: string, folder: string, hasProgram: boolean, 
     "--quiet",
     "--allow-all",
     "--no-check",
+    `--v8-flags=${HEAP_FLAG}`,
     "--config",
     "deno.json",
     ...included,
@@ -90,7 +91,7 @@ async function denoCompile(output: string, folder: string, hasProgram: boolean, 
     output,
   ];
   if (target !== undefined) args.push(`--target=${target}`);
-  await runTool("compile", Deno.execPath(), [...args, ENTRY], folder).catch((error) => {
+  await runTool("compile", Deno.execPath(), [...args, EXECUTABLE_ENTRY], folder).catch((error) => {
     const [runtime] = /https:[^\s)]*denort[^\s)]*/.exec(error.message) ?? [];
     if (runtime === undefined) throw error;
     throw new UsageError(`Cannot compile: the runtime could not be downloaded from ${runtime}; --offline needs none`);

@@ -39,5 +39,6 @@ paras_make "$paras_cache" || paras_fail "Cannot make the cache $paras_cache: set
 paras_unpack @RUNTIME@ @RUNTIME_OFFSET@ @RUNTIME_BYTES@ && paras_unpack @CODE@ @CODE_OFFSET@ @CODE_BYTES@ ||
   paras_fail "Cannot unpack $0 into $paras_cache: the file is damaged, or the disk is full"
 
-DENO_NO_UPDATE_CHECK=1 exec "$paras_cache/@RUNTIME@/"'@RUNTIME_FILE@' run --quiet --allow-all \
+case $DENO_V8_FLAGS in *semi?space*) paras_heap= ;; *) paras_heap=--v8-flags=@HEAP_FLAG@ ;; esac
+DENO_NO_UPDATE_CHECK=1 exec "$paras_cache/@RUNTIME@/"'@RUNTIME_FILE@' run --quiet --allow-all $paras_heap \
   --config "$paras_cache/@CODE@/deno.json" "$paras_cache/@CODE@/@ENTRY@" "$@"

@@ -1,6 +1,7 @@
 // An executable that needs no download to make: a shell script, followed by archives of the installed deno and of a
 // folder of JavaScript. Each is unpacked under its own hash, so all executables share one copy of deno.
 import { basename, dirname } from "node:path";
+import { HEAP_FLAG } from "../../runtime/launcher/deno_command.ts";
 import script from "./self_extracting.sh" with { type: "text" };
 import { runTool } from "./tool.ts";
 
@@ -21,6 +22,7 @@ export async function writeSelfExtracting(output: string, folder: string, entry:
     CODE_OFFSET: SCRIPT_BYTES + runtime.length,
     CODE_BYTES: code.length,
     ENTRY: entry,
+    HEAP_FLAG,
   };
   const head = new Uint8Array(SCRIPT_BYTES).fill("\n".charCodeAt(0));
   head.set(new TextEncoder().encode(script.replace(/@(\w+)@/g, (_, name) => String(values[name]))));

@@ -1,39 +1,38 @@
 // What each link needs of the launcher.
+import { Buffer } from "node:buffer";
 import { createRingMemory, createShmMachine, markRingNodeDown } from "../../../ccp/mod.ts";
+import type { StartCarrier } from "./hosts/carrier.ts";
+import { carrierFor } from "./hosts/host.ts";
 import type { Settings } from "./options.ts";
-import type { Host, HostListener, Wiring } from "./protocol.ts";
+import type { Wiring } from "./protocol.ts";
 
 export interface Fabric {
   readonly wiring: Wiring;
-  startHost(listener: HostListener): Host;
+  readonly startCarrier: StartCarrier;
   /** Tells the other nodes of a death, on a link that has a place for such news. */
   markDown?(nodeId: number): void;
   /** Call it when every host has stopped. */
-  close?(): Promise<void>;
+  close?(): void;
 }
 
 /** Throws a RangeError for bad settings, or an Error whose message names what ran out. */
-export async function openFabric(program: string, settings: Settings): Promise<Fabric> {
+export async function openFabric(settings: Settings): Promise<Fabric> {
   const { link, nodes } = settings;
   if (link === "loopback" || link === "ring") {
-    const { checkDescriptors, startThread } = await import("./threads.ts");
+    const { checkDescriptors, startThread: startCarrier } = await import("./hosts/threads.ts");
     checkDescriptors(link === "ring" ? nodes : 1);
-    if (link === "loopback") return { wiring: { link }, startHost: startThread };
+    if (link === "loopback") return { wiring: { link }, startCarrier };
     const memory = ringMemory(nodes);
-    return { wiring: { link, memory }, startHost: startThread, markDown: (node) => markRingNodeDown(memory, node) };
+    return { wiring: { link, memory }, startCarrier, markDown: (node) => markRingNodeDown(memory, node) };
   }
-  const { Processes } = await import("./processes.ts");
-  const shm = link === "shm" ? createShmMachine(nodes) : undefined;
-  const wiring: Wiring = shm === undefined ? await udpWiring(settings) : { link: "shm", address: shm.address };
-  const processes = new Processes(program);
+  const startCarrier = await carrierFor("process");
+  if (link !== "shm") return { wiring: await udpWiring(settings), startCarrier };
+  const shm = createShmMachine(nodes);
   return {
-    wiring,
-    startHost: (listener) => processes.start(listener),
-    markDown: shm?.markDown,
-    async close() {
-      shm?.close();
-      await processes.close();
-    },
+    wiring: { link, address: shm.address },
+    startCarrier,
+    markDown: (node) => shm.markDown(node),
+    close: () => shm.close(),
   };
 }
 
@@ -49,7 +48,7 @@ async function udpWiring({ faults, seed, silenceMs, datagramBytes }: Settings): 
   const { parseFaults } = await import("../../../ccp/udp/mod.ts");
   return {
     link: "udp",
-    secret: crypto.getRandomValues(new Uint8Array(32)).toHex(),
+    secret: Buffer.from(crypto.getRandomValues(new Uint8Array(32))).toString("hex"),
     faults: faults === undefined ? undefined : { ...parseFaults(faults), seed },
     silenceMs,
     datagramBytes,

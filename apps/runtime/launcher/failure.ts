@@ -1,6 +1,11 @@
 // Why a node failed, as plain data that crosses to the launcher and becomes an error again there.
+import { inspectValue } from "../../../ccp/platform/mod.ts";
 import { type ErrorCode, ParasError } from "../../../kernel/mod.ts";
+import { packThrown, unpack } from "../values/mod.ts";
 import { withoutOwnFrames } from "./stack.ts";
+
+/** What the runtimes say when a thread uses what only a process has. */
+const NEEDS_PROCESS = /^(alert|confirm|prompt|localStorage|sessionStorage) is not defined$|not supported in workers/;
 
 export interface Failure {
   /** What the CLI prints. */
@@ -8,38 +13,50 @@ export interface Failure {
   /** One line. */
   readonly summary: string;
   readonly code: ErrorCode;
-  readonly thrown?: { name: string; message: string; stack?: string; code?: unknown };
+  /** What the program threw, packed. */
+  readonly thrown?: Uint8Array;
+  /** The code that the program gave its exit, unless that was 0. */
+  readonly exitCode?: number;
 }
 
 /** How `launch` reports a node that failed. `cause` is a copy of what it threw. */
 export class NodeError extends ParasError {
   readonly nodeId: number;
-  readonly #text: string;
+  readonly #failure: Failure;
 
-  constructor(nodeId: number, { code, summary, text, thrown }: Failure) {
+  constructor(nodeId: number, failure: Failure) {
+    const { code, summary, thrown } = failure;
     super(code, summary, thrown === undefined ? {} : { cause: rebuild(thrown) });
     this.nodeId = nodeId;
-    this.#text = text;
+    this.#failure = failure;
   }
 
-  /** The message, with the program's own stack. */
+  /** The message, with the program's own stack. It is empty if the program only set an exit code, and so said its piece. */
   get text(): string {
-    return this.#text;
+    return this.#failure.text;
+  }
+
+  get exitCode(): number | undefined {
+    return this.#failure.exitCode;
   }
 }
 
-const STANDARD_ERRORS = [TypeError, RangeError, SyntaxError, ReferenceError, URIError, EvalError];
-
-function rebuild({ name, message, stack, code }: NonNullable<Failure["thrown"]>): Error {
-  const type = STANDARD_ERRORS.find((type) => type.name === name) ?? Error;
-  const error = name === "ParasError" ? new ParasError(code as ErrorCode, message) : new type(message);
-  return Object.assign(error, { stack }, error.name === name ? {} : { name }, code === undefined ? {} : { code });
+function rebuild(packed: Uint8Array): unknown {
+  const thrown = unpack(packed);
+  if (!(thrown instanceof Error)) return thrown;
+  if (typeof thrown.stack === "string") thrown.stack = withoutOwnFrames(thrown.stack);
+  return thrown.name === "ParasError" ? Object.setPrototypeOf(thrown, ParasError.prototype) : thrown;
 }
 
 /** `how` completes the sentence "node 3 ...". */
 export function deathOf(nodeId: number, how: string): Failure {
   const summary = `node ${nodeId} ${how}`;
   return { text: summary, summary, code: "node-down" };
+}
+
+export function exitOf(nodeId: number, code: number): Failure {
+  // A process has only a byte for it.
+  return { ...deathOf(nodeId, `exited with code ${code}`), exitCode: code & 0xff || undefined };
 }
 
 /** The link could not be opened. Its errors name their cause in one line. */
@@ -51,21 +68,22 @@ export function bootFailureOf(nodeId: number, error: unknown): Failure {
 
 /** What was thrown, with its cause and the user's own stack. */
 export function describe(error: unknown): string {
-  return withoutOwnFrames(Deno.inspect(error, { colors: false }));
+  return withoutOwnFrames(inspectValue(error));
 }
 
-export function failureOf(nodeId: number, error: unknown): Failure {
+export async function failureOf(nodeId: number, error: unknown): Promise<Failure> {
   const shown = describe(error);
-  if (!(error instanceof Error)) return deathOf(nodeId, `threw ${shown}`);
-  const { name, message, stack, code } = error as Error & { code?: unknown };
-  const thrown = {
-    name: String(name),
-    message: String(message),
-    stack: typeof stack === "string" ? withoutOwnFrames(stack) : undefined,
-    code: typeof code === "string" || typeof code === "number" ? code : undefined,
-  };
+  const thrown = await packThrown(error).catch(() => undefined);
+  if (!(error instanceof Error)) return { ...deathOf(nodeId, `threw ${shown}`), thrown };
+  const [name, message] = [String(error.name), String(error.message)];
   // By name, as a program may hold another copy of the class.
   if (name === "UsageError") return { text: message, summary: message, code: "node-down", thrown };
-  const { summary } = deathOf(nodeId, `failed: ${thrown.name}: ${thrown.message}`);
-  return { text: `node ${nodeId} failed: ${shown}`, summary, code: "node-down", thrown };
+  const hint = NEEDS_PROCESS.test(message) ? "a node in a thread lacks this: use the shm or udp link" : undefined;
+  const { summary } = deathOf(nodeId, `failed: ${name}: ${message}${hint ? ` (${hint})` : ""}`);
+  return {
+    text: `node ${nodeId} failed: ${shown}${hint ? `\nhint: ${hint}` : ""}`,
+    summary,
+    code: "node-down",
+    thrown,
+  };
 }

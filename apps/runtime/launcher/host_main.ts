@@ -1,19 +1,21 @@
 // Where every thread and process that the launcher starts begins.
+import process from "node:process";
 import { parentPort } from "node:worker_threads";
-import { NodeHost } from "./host.ts";
+import { furnishThread, threadId } from "../../../ccp/platform/mod.ts";
+import { NodeHost } from "./inside/node_host.ts";
 import { REAPER_FLAG } from "./protocol.ts";
 
 if (parentPort !== null) {
   const port = parentPort;
-  // Deno leaves this out of such a worker, and a program is to run as it does in a process.
-  Object.assign(globalThis, { self: globalThis });
+  furnishThread();
   const host = new NodeHost({
+    isThread: true,
     report: (report) => port.postMessage(report),
     keepAlive: (on) => on ? port.ref() : port.unref(),
   });
-  port.on("message", (order) => host.obey(order)).postMessage("listening");
-} else if (Deno.args[0] === REAPER_FLAG) {
-  import("./orphans.ts").then(({ reap }) => reap());
+  port.on("message", (order) => host.obey(order)).postMessage({ kind: "ready", threadId: threadId() });
+} else if (process.argv[2] === REAPER_FLAG) {
+  import("./hosts/orphans.ts").then(({ reap }) => reap());
 } else {
-  import("./process_host.ts").then(({ serveLauncher }) => serveLauncher(Number(Deno.args[1])));
+  import("./inside/process_host.ts").then(({ serveLauncher }) => serveLauncher(Number(process.argv[3])));
 }

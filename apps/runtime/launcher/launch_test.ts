@@ -68,7 +68,7 @@ for (const link of ["ring", "udp"] as const) {
 Deno.test("a module that is no program is refused by name", async () => {
   await assertRejects(() => launch("no such file.ts"), Error, '"no such file.ts": there is no such file');
   await assertRejects(() => launch(new URL(".", import.meta.url)), Error, "it is a folder");
-  await assertRejects(() => launch(new URL("./exit.ts", import.meta.url), { nodes: 1 }), Error, "no default export");
+  await assertRejects(() => launch(new URL("./layout.ts", import.meta.url), { nodes: 1 }), Error, "no default export");
 });
 
 Deno.test("bad options are refused before anything starts", async () => {

@@ -23,5 +23,8 @@ export function ownModuleUrl(path: string): URL {
   return new URL(path + (IS_BUNDLED ? ".js" : ".ts"), ROOT);
 }
 
+/** The module that an executable of ours starts from, under ROOT. */
+export const EXECUTABLE_ENTRY = "executable.js";
+
 /** Where an executable keeps the bundle of the user's program, under ROOT. */
 export const PROGRAM_FOLDER = "program/";

@@ -1,4 +1,5 @@
 import { RING_NODES_MAX } from "../../../ccp/mod.ts";
+import { coreCount, inspectValue } from "../../../ccp/platform/mod.ts";
 import { checkPoolPackets, checkWaitPolicy, NODES_MAX, type WaitPolicy } from "../../../kernel/mod.ts";
 
 /** Nodes in one thread, in worker threads, in processes that share memory, or in processes that share a network. */
@@ -45,7 +46,7 @@ export function settle(options: LaunchOptions): Settings {
   if (nodesMax === undefined) {
     throw new RangeError(`Cannot use the link ${show(link)}: expected loopback, ring, shm or udp`);
   }
-  const { nodes = Math.min(navigator.hardwareConcurrency, nodesMax) } = options;
+  const { nodes = Math.min(coreCount(), nodesMax) } = options;
   if (!Number.isInteger(nodes) || nodes < 1 || nodes > nodesMax) {
     throw new RangeError(`Cannot start ${show(nodes)} nodes: the ${link} link takes from 1 to ${nodesMax}`);
   }
@@ -70,5 +71,5 @@ export function settle(options: LaunchOptions): Settings {
 }
 
 function show(value: unknown): string {
-  return Deno.inspect(value, { breakLength: Infinity });
+  return inspectValue(value, { breakLength: Infinity });
 }

@@ -1,29 +1,40 @@
 // What each link needs of Deno's sandbox, and what a node's process inherits.
+import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import {
+  executablePath,
+  grantingFlag,
+  isCompiled,
+  isGranted,
+  isGrantedInPart,
+  type Permission,
+} from "../../../ccp/platform/mod.ts";
 import { ParasError } from "../../../kernel/mod.ts";
-import { ROOT } from "./layout.ts";
+import { EXECUTABLE_ENTRY, ROOT } from "./layout.ts";
 import type { Link } from "./options.ts";
-
-type Descriptor = Deno.PermissionDescriptor;
 
 const NAMES = ["read", "write", "net", "env", "sys", "run", "ffi", "import"] as const;
 const LOOPBACK_HOST = "127.0.0.1";
 
-/** Never prompts. A grant with exceptions does not count, as they could not be passed on. */
-function isGranted(descriptor: Descriptor): boolean {
-  const { state, partial } = Deno.permissions.querySync(descriptor);
-  return state === "granted" && !partial;
-}
-
+/** Throws unless this program may start nodes on the link. */
 export function checkPermissions(link: Link): void {
-  const needs: Descriptor[] = Deno.build.standalone ? [] : [{ name: "read", path: fileURLToPath(ROOT) }];
-  if (link === "shm" || link === "udp") needs.push({ name: "run", command: Deno.execPath() }, { name: "env" });
+  const startsProcesses = link !== "loopback" && link !== "ring";
+  // Such an executable has one entry, so each node would run the user's whole script again.
+  if (startsProcesses && isCompiled() && !existsSync(new URL(EXECUTABLE_ENTRY, ROOT))) {
+    const advice = "use the ring link, or build the program with paras compile";
+    throw new ParasError(
+      "boot-failed",
+      `Cannot launch on the ${link} link from a script built by deno compile: ${advice}`,
+    );
+  }
+  const needs: Permission[] = isCompiled() ? [] : [{ name: "read", path: fileURLToPath(ROOT) }];
+  if (startsProcesses) needs.push({ name: "run", command: executablePath() }, { name: "env" });
   if (link === "shm") needs.push({ name: "ffi" });
-  if (link === "udp") needs.push({ name: "net", host: LOOPBACK_HOST });
-  const missing = needs.filter((need) => Deno.permissions.querySync(need).state !== "granted");
+  else if (startsProcesses) needs.push({ name: "net", host: LOOPBACK_HOST });
+  // Only C can do nothing with a part.
+  const missing = needs.filter((need) => !(need.name === "ffi" ? isGranted(need) : isGrantedInPart(need)));
   if (missing.length === 0) return;
-  const flags = missing.map(({ name }) => `--allow-${name}`).join(" ");
-  throw new ParasError("denied", `Cannot launch on the ${link} link: run with ${flags}`);
+  throw new ParasError("denied", `Cannot launch on the ${link} link: run with ${missing.map(grantingFlag).join(" ")}`);
 }
 
 /**

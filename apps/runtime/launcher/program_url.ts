@@ -1,4 +1,6 @@
+import { type Stats, statSync } from "node:fs";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { grantingFlag, inspectValue, isCompiled } from "../../../ccp/platform/mod.ts";
 import { ParasError } from "../../../kernel/mod.ts";
 import { cannotRun } from "./program.ts";
 
@@ -7,7 +9,7 @@ const URL_SCHEME = /^(file|https?|data|jsr|npm):/;
 /** The URL of a program. A path counts from the working directory, and a file must be there. `verb` is for errors. */
 export function programUrl(program: string | URL, verb = "run"): string {
   if (typeof program !== "string" && !(program instanceof URL)) {
-    throw new TypeError(`Cannot launch: the program must be a path or a URL, not ${Deno.inspect(program)}`);
+    throw new TypeError(`Cannot launch: the program must be a path or a URL, not ${inspectValue(program)}`);
   }
   const url = program instanceof URL || URL_SCHEME.test(program) ? new URL(program) : pathToFileURL(program);
   if (url.protocol === "file:") checkFile(fileURLToPath(url), String(program), verb);
@@ -15,15 +17,19 @@ export function programUrl(program: string | URL, verb = "run"): string {
 }
 
 function checkFile(path: string, shown: string, verb: string): void {
-  let info: Deno.FileInfo;
+  let info: Stats;
   try {
-    info = Deno.statSync(path);
+    info = statSync(path);
   } catch (error) {
-    if (error instanceof Deno.errors.NotCapable) {
-      throw new ParasError("denied", `Cannot read ${JSON.stringify(shown)}: run with --allow-read`);
+    const { name, code, message } = error as NodeJS.ErrnoException;
+    if (name === "NotCapable" || code === "ERR_ACCESS_DENIED") {
+      throw new ParasError(
+        "denied",
+        `Cannot read ${JSON.stringify(shown)}: run with ${grantingFlag({ name: "read" })}`,
+      );
     }
-    const cause = error instanceof Deno.errors.NotFound ? "there is no such file" : (error as Error).message;
-    throw cannotRun(shown, cause, verb);
+    const hint = isCompiled() ? "; give it to deno compile with --include, and to launch as a URL" : "";
+    throw cannotRun(shown, code === "ENOENT" ? `there is no such file${hint}` : message, verb);
   }
-  if (info.isDirectory) throw cannotRun(shown, "it is a folder", verb);
+  if (info.isDirectory()) throw cannotRun(shown, "it is a folder", verb);
 }

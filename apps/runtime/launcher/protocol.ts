@@ -1,5 +1,6 @@
 // What the launcher and a host tell each other. A host is a thread or a process: it runs one node, or all on loopback.
 import type { Faults, ShmAddress } from "../../../ccp/mod.ts";
+import type { Descendant } from "../../../ccp/platform/mod.ts";
 import type { WaitPolicy, WaitReport } from "../../../kernel/mod.ts";
 import type { NodeTrace } from "../tracing/recorder.ts";
 import type { Failure } from "./failure.ts";
@@ -7,8 +8,14 @@ import type { Failure } from "./failure.ts";
 /** The first argument of a process that the launcher starts. The second is the launcher's process id. */
 export const HOST_FLAG = "--paras-host";
 export const REAPER_FLAG = "--paras-reaper";
-/** Orders and reports have a descriptor of their own, so that the standard three stay the program's. */
-export const CONTROL_DESCRIPTOR = 3;
+/** Orders and reports have descriptors of their own, so that the standard three stay the program's. */
+export const ORDER_DESCRIPTOR = 3;
+export const REPORT_DESCRIPTOR = 4;
+/** How long the timers and writes that a program has left behind may go on after its node has ended. */
+export const LINGER_MS = 2000;
+
+/** A terminal, systemd or Slurm signals every process of a job, and each passes it on. Within this time it is one. */
+export const ECHO_MS = 1000;
 
 export interface UdpWiring {
   readonly link: "udp";
@@ -24,6 +31,12 @@ export type Wiring =
   | { readonly link: "shm"; readonly address: ShmAddress }
   | UdpWiring;
 
+export interface Debugging {
+  readonly nodeId: number;
+  /** Whether the program waits for a debugger before it loads. */
+  readonly waits: boolean;
+}
+
 /** What every node of a machine is asked to do. */
 export interface Job {
   /** A URL. */
@@ -36,6 +49,7 @@ export interface Job {
   readonly wantsResult: boolean;
   readonly wantsStats: boolean;
   readonly wantsTrace: boolean;
+  readonly debugging?: Debugging;
 }
 
 export interface Snapshot {
@@ -49,26 +63,28 @@ export type Order =
   | { readonly kind: "start"; readonly job: Job; readonly wiring: Wiring; readonly nodeIds: readonly number[] }
   | { readonly kind: "join"; readonly address: string }
   | { readonly kind: "down"; readonly nodeId: number; readonly reason: string }
-  | { readonly kind: "inspect" }
-  /** SIGINT is to have its usual effect from now on, and is to be raised. */
-  | { readonly kind: "interrupt" };
+  /** Report a snapshot; close the kernel; run the exit handlers and end. */
+  | { readonly kind: "snapshot" | "close" | "exit" }
+  /** The launcher has had the signal; it will pass the signal on from now on. */
+  | { readonly kind: "signal" | "hold"; readonly signal: string };
 
-export type Report =
-  | { readonly kind: "listening"; readonly address: string }
-  | { readonly kind: "started" | "closing" | "ended"; readonly nodeId: number }
-  | { readonly kind: "returned"; readonly nodeId: number; readonly value: unknown }
+export type NodeReport =
+  | { readonly kind: "started" | "ended"; readonly nodeId: number }
+  /** Its program is over, and has not failed. The result is packed. */
+  | { readonly kind: "returned"; readonly nodeId: number; readonly result?: Uint8Array; readonly exitCode: number }
   | { readonly kind: "failed"; readonly nodeId: number; readonly failure: Failure }
   | { readonly kind: "snapshot"; readonly nodeId: number; readonly snapshot: Snapshot };
 
-/** The launcher's hold on a host. */
-export interface Host {
-  send(order: Order): void;
-  /** Ends the host, by force once `graceMs` is over. Resolves when it is gone and its output is written. */
-  stop(graceMs: number): Promise<void>;
-}
-
-export interface HostListener {
-  report(report: Report): void;
-  /** `how` completes the sentence "node 3 ...". */
-  exited(how: string): void;
-}
+export type Report =
+  | NodeReport
+  /** A thread's first words. */
+  | { readonly kind: "ready"; readonly threadId: string }
+  | { readonly kind: "listening"; readonly address: string }
+  /** These nodes now have listeners for the signal. */
+  | { readonly kind: "hears"; readonly signal: string; readonly nodeIds: readonly number[] }
+  /** A signal that asks for a stop has reached listeners. */
+  | { readonly kind: "stopping" }
+  /** A signal has come that would have ended a plain program. */
+  | { readonly kind: "doomed"; readonly signal: string }
+  /** The exit handlers are about to run. */
+  | { readonly kind: "exiting"; readonly descendants: readonly Descendant[] };

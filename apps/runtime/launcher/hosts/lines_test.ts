@@ -9,7 +9,7 @@ class SlowSink {
   #calls = 0;
 
   write(data: Uint8Array): Promise<number> {
-    if (this.#calls++ % 2 === 0) return Promise.reject(new Deno.errors.WouldBlock());
+    if (this.#calls++ % 2 === 0) return Promise.resolve(0);
     this.text += String.fromCharCode(data[0]);
     return Promise.resolve(1);
   }
@@ -27,7 +27,7 @@ Deno.test("a last line without an end is kept as it is, and no other source cont
   for (const text of ["a", "b"]) {
     const writer = new LineWriter(sink);
     await writer.write(bytes(text));
-    await writer.flush();
+    await writer.end();
   }
   assertEquals(sink.text, "a\nb");
 });

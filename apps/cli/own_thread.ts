@@ -1,0 +1,94 @@
+// The signals, the debugger and the end of a program that runs in the command's own thread, as under `paras node`.
+import process from "node:process";
+import { backgroundTimer, exitCode, exitNow, tryOpenLibc } from "../../ccp/platform/mod.ts";
+import type { NodeRun } from "../runtime/launcher/inside/node_run.ts";
+import { ProgramSignals } from "../runtime/launcher/inside/program_signals.ts";
+import { LINGER_MS } from "../runtime/launcher/protocol.ts";
+import { type Command, ExitCode } from "./command.ts";
+import { GRACE_MS, heededSignals, overdue, type Stop, stopBy, whenTimedOut } from "./stopping.ts";
+
+const SIGINT = 2;
+/** In glibc's `struct sigaction`, as 32-bit words. */
+const SIGACTION_WORDS = 38;
+const SIGACTION_FLAGS = 34;
+const SA_RESETHAND = 0x80000000;
+const ALARM_DELAY_S = 5;
+const BACKSTOP_CALLS = {
+  sigaction: { parameters: ["i32", "buffer", "buffer"], result: "i32" },
+  alarm: { parameters: ["u32"], result: "u32" },
+} as const;
+
+/** Make it before the program loads. */
+export class OwnThread {
+  readonly #command: Command;
+  readonly #signals: ProgramSignals;
+  /** A signal has reached the program's listeners. */
+  readonly #heard = Promise.withResolvers<Stop>();
+  /** A signal has found none, or is a second Ctrl-C. */
+  readonly #final = Promise.withResolvers<Stop>();
+  #run: NodeRun | undefined;
+  #heardSignal: string | undefined;
+  #interruptAction: Uint32Array<ArrayBuffer> | undefined;
+
+  constructor(command: Command) {
+    this.#command = command;
+    this.#signals = new ProgramSignals({
+      currentNodes: () => [],
+      hears: () => {},
+      stopping: (signal) => {
+        this.#run?.expectStop();
+        (this.#heardSignal !== undefined && signal === "SIGINT" ? this.#final : this.#heard).resolve(stopBy(signal));
+        this.#heardSignal ??= signal;
+      },
+      doomed: (signal) =>
+        this.#run === undefined ? exitNow(stopBy(signal).exitCode) : this.#final.resolve(stopBy(signal)),
+    }, "alone");
+  }
+
+  /** Calls `start`, and resolves with undefined once that has, or else with what has cut the run short. */
+  async supervise(run: NodeRun, start: () => Promise<unknown>): Promise<Stop | undefined> {
+    const { stats, trace, timeoutMs, graceMs = GRACE_MS, inspect } = this.#command;
+    const isDebugged = inspect !== undefined && (inspect.nodeId ?? run.nodeId) === run.nodeId;
+    const closeDebugger = isDebugged
+      ? await (await import("../runtime/launcher/inside/debugging.ts")).openDebugger(inspect.waits)
+      : undefined;
+    this.#run = run;
+    // Any other signal is best left to the system, which can also stop a program that never yields.
+    for (const signal of stats || trace !== undefined ? heededSignals() : ["SIGINT"]) this.#signals.hold(signal);
+    this.#setBackstops(true, timeoutMs);
+    const graceOver = this.#heard.promise.then(async (stop) => {
+      this.#setBackstops(false, graceMs);
+      await new Promise<void>((resolve) => backgroundTimer(graceMs, resolve));
+      return overdue(stop, graceMs);
+    });
+    const stop = await Promise.race([
+      start().then(() => undefined),
+      whenTimedOut(timeoutMs),
+      this.#final.promise,
+      graceOver,
+    ]);
+    this.#setBackstops(false);
+    this.#run = undefined;
+    closeDebugger?.();
+    if (this.#heardSignal === "SIGINT" && exitCode() === 0) process.exitCode = ExitCode.Interrupted;
+    return stop;
+  }
+
+  /** Lets the process end as a plain program's does, with the exit code that the program has set. */
+  async linger(): Promise<number> {
+    await new Promise<void>((resolve) => backgroundTimer(LINGER_MS, resolve));
+    return exitCode();
+  }
+
+  /** A program that never yields keeps our listeners from running. So Linux ends it at a second Ctrl-C, or soon after the limit. */
+  #setBackstops(interruptsKill: boolean, limitMs?: number): void {
+    const libc = tryOpenLibc(BACKSTOP_CALLS);
+    if (libc === undefined) return;
+    if (this.#interruptAction === undefined) {
+      libc.sigaction(SIGINT, null, this.#interruptAction = new Uint32Array(SIGACTION_WORDS));
+    }
+    const flags = this.#interruptAction[SIGACTION_FLAGS] | (interruptsKill ? SA_RESETHAND : 0);
+    libc.sigaction(SIGINT, this.#interruptAction.with(SIGACTION_FLAGS, flags), null);
+    libc.alarm(limitMs === undefined ? 0 : Math.ceil(limitMs / 1000) + ALARM_DELAY_S);
+  }
+}

@@ -1,0 +1,38 @@
+// What a thread and a process have in common, seen from outside.
+import type { Descendant } from "../../../../ccp/platform/mod.ts";
+import type { Order, Report } from "../protocol.ts";
+
+export const OUT_OF_MEMORY = "ran out of memory";
+
+export interface Exit {
+  /** It completes the sentence "node 3 ...". */
+  readonly how: string;
+  /** Undefined unless it ended by itself. */
+  readonly code?: number;
+}
+
+export interface CarrierListener {
+  report(report: Report): void;
+  /** Comes once, after the last report. */
+  exited(exit: Exit): void;
+}
+
+export interface Carrier {
+  /** The system would not start it. `exited` will say why. */
+  readonly wasRefused?: boolean;
+  /** Resolves after `exited`, when its output is written. */
+  readonly gone: Promise<unknown>;
+  send(order: Order): void;
+  /** Whether it keeps this process alive, as it does at first. */
+  keepAlive(on: boolean): void;
+  kill(): void;
+  /** The processes that it has started, as far as they can be found now. */
+  descendants(): Descendant[];
+}
+
+/** `program` is a URL. */
+export type StartCarrier = (listener: CarrierListener, program: string) => Carrier;
+
+export function exitWith(code: number): Exit {
+  return { how: `exited with code ${code}`, code };
+}

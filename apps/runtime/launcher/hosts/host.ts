@@ -1,0 +1,212 @@
+// The launcher's hold on one thread or process: it follows the nodes there, and sees that the host ends.
+import { type Descendant, killDescendants } from "../../../../ccp/platform/mod.ts";
+import { unpack } from "../../values/mod.ts";
+import { deathOf, exitOf, type Failure, NodeError } from "../failure.ts";
+import {
+  type Job,
+  LINGER_MS,
+  type NodeReport,
+  type Order,
+  type Report,
+  type Snapshot,
+  type Wiring,
+} from "../protocol.ts";
+import { within } from "../waiting.ts";
+import type { Carrier, Exit, StartCarrier } from "./carrier.ts";
+import { joinRelay, relaySignal } from "./signal_relay.ts";
+
+/** A host that takes longer to begin its exit is taken to be computing. */
+const EXIT_ANSWER_MS = 500;
+const EXIT_HANDLERS_MS = 10_000;
+
+export interface NodeRecord {
+  hasStarted?: boolean;
+  /** Its program is over, and has not failed. */
+  hasReturned?: boolean;
+  /** It has left the machine, in good order or not. */
+  hasEnded?: boolean;
+  result?: unknown;
+  error?: NodeError;
+  /** Taken at its end or failure, or on request if it answered. */
+  snapshot?: Snapshot;
+}
+
+export interface HostListener {
+  /** Something has changed in a node's record. */
+  changed(): void;
+  failed?(error: NodeError): void;
+  /** The host has gone while this node was in the machine. `how` completes the sentence "node 3 ...". */
+  died?(nodeId: number, how: string): void;
+  /** Node 0 of a udp machine has its address. */
+  listening?(address: string): void;
+  /** A signal that asks for a stop has reached listeners there. */
+  stopping?(): void;
+}
+
+export async function carrierFor(kind: "thread" | "process"): Promise<StartCarrier> {
+  return kind === "thread" ? (await import("./threads.ts")).startThread : (await import("./processes.ts")).startProcess;
+}
+
+export class Host {
+  /** By node id. */
+  readonly nodes: ReadonlyMap<number, NodeRecord>;
+  /** Resolves when the thread or process has gone and its output is written. It says how, as in "was killed". */
+  readonly gone: Promise<string>;
+  readonly #carrier: Carrier;
+  readonly #listener: HostListener;
+  readonly #leaveRelay: () => void;
+  readonly #signals = new Map<string, { nodeIds: readonly number[]; stopRelay(): void }>();
+  readonly #exiting = Promise.withResolvers<void>();
+  readonly #descendants: Descendant[] = [];
+  /** The nodes of one thread share an exit code. This is the first that returned with it set. */
+  #exitCodeOwner: number | undefined;
+  /** Once the launcher has begun to end the host, nothing that its nodes do is a failure. */
+  #isStopped = false;
+  #killedAs: string | undefined;
+  #exit: Exit | undefined;
+
+  constructor(
+    startCarrier: StartCarrier,
+    job: Job,
+    wiring: Wiring,
+    nodeIds: readonly number[],
+    listener: HostListener,
+  ) {
+    this.nodes = new Map(nodeIds.map((nodeId) => [nodeId, {}]));
+    this.#listener = listener;
+    this.#carrier = startCarrier(
+      { report: (report) => this.#hear(report), exited: (exit) => this.#exited(exit) },
+      job.program,
+    );
+    this.gone = this.#carrier.gone.then(() => this.#exit!.how);
+    this.#leaveRelay = joinRelay((order) => this.send(order));
+    this.send({ kind: "start", job, wiring, nodeIds });
+  }
+
+  get wasRefused(): boolean {
+    return this.#carrier.wasRefused === true;
+  }
+
+  get hasExited(): boolean {
+    return this.#exit !== undefined;
+  }
+
+  send(order: Order): void {
+    if (!this.hasExited) this.#carrier.send(order);
+  }
+
+  /** Whether it keeps this process alive, as it does at first. */
+  keepAlive(on: boolean): void {
+    if (!this.hasExited) this.#carrier.keepAlive(on);
+  }
+
+  listenersOf(signal: string): NodeRecord[] {
+    return this.#signals.get(signal)?.nodeIds.map((nodeId) => this.nodes.get(nodeId)!) ?? [];
+  }
+
+  /** Ends it with no word to its programs. Nodes that have not ended die of `how`, if that is given. */
+  kill(how?: string): void {
+    if (this.hasExited) return;
+    if (how === undefined) this.#isStopped = true;
+    this.#killedAs ??= how ?? "was stopped";
+    this.#descendants.push(...this.#carrier.descendants());
+    this.#carrier.keepAlive(true);
+    this.#carrier.kill();
+  }
+
+  /** Ends it after its exit handlers, unless it is computing. Nodes that have ended are left to finish. */
+  async stop(): Promise<void> {
+    if (!this.#isOver() && !this.hasExited) {
+      this.#isStopped = true;
+      this.send({ kind: "exit" });
+      // One that has not started has a runtime to load before it can answer, and little to clean up.
+      const hasStarted = this.#some((node) => node.hasStarted || node.error);
+      const answer = Promise.race([this.#exiting.promise, this.gone]);
+      if (!hasStarted || !await within(EXIT_ANSWER_MS, answer) || !await within(EXIT_HANDLERS_MS, this.gone)) {
+        this.kill();
+      }
+    }
+    await this.gone;
+  }
+
+  #some(holds: (node: NodeRecord) => unknown): boolean {
+    return [...this.nodes.values()].some(holds);
+  }
+
+  #isOver(): boolean {
+    return !this.#some((node) => !node.hasEnded);
+  }
+
+  #hear(report: Report): void {
+    if (this.hasExited) return;
+    switch (report.kind) {
+      case "ready":
+        return;
+      case "listening":
+        return this.#listener.listening?.(report.address);
+      case "hears":
+        return this.#noteListeners(report.signal, report.nodeIds);
+      case "stopping":
+        return this.#listener.stopping?.();
+      case "doomed":
+        return this.kill(`was killed by ${report.signal}`);
+      case "exiting":
+        this.#descendants.push(...report.descendants);
+        return this.#exiting.resolve();
+      default:
+        this.#record(report);
+        return this.#listener.changed();
+    }
+  }
+
+  #record(report: NodeReport): void {
+    const node = this.nodes.get(report.nodeId)!;
+    if (report.kind === "snapshot") node.snapshot = report.snapshot;
+    else if (report.kind === "failed") this.#fail(report.nodeId, report.failure);
+    else if (report.kind === "started") node.hasStarted = true;
+    else if (report.kind === "returned") {
+      Object.assign(node, { hasReturned: true, result: report.result && unpack(report.result) });
+      if (report.exitCode !== 0) this.#exitCodeOwner ??= report.nodeId;
+    } else {
+      node.hasEnded = true;
+      if (this.#isOver()) within(LINGER_MS + EXIT_HANDLERS_MS, this.gone).then((hasGone) => hasGone || this.kill());
+    }
+  }
+
+  #noteListeners(signal: string, nodeIds: readonly number[]): void {
+    const before = this.#signals.get(signal);
+    if (nodeIds.length > 0) this.#signals.set(signal, { nodeIds, stopRelay: relaySignal(signal) });
+    else this.#signals.delete(signal);
+    before?.stopRelay();
+  }
+
+  #fail(nodeId: number, failure: Failure): void {
+    const node = this.nodes.get(nodeId)!;
+    if (this.#isStopped || node.error !== undefined) return;
+    node.error = new NodeError(nodeId, failure);
+    this.#listener.failed?.(node.error);
+  }
+
+  #exited(given: Exit): void {
+    const { how, code } = this.#exit = this.#killedAs === undefined ? given : { how: this.#killedAs };
+    this.#leaveRelay();
+    for (const { stopRelay } of this.#signals.values()) stopRelay();
+    if (code !== 0 && !this.#some((node) => node.error || !node.hasEnded)) {
+      const nodeId = this.#exitCodeOwner ?? [...this.nodes.keys()][0];
+      this.#fail(nodeId, code === undefined ? deathOf(nodeId, how) : { ...exitOf(nodeId, code), text: "" });
+    }
+    for (const [nodeId, node] of this.nodes) {
+      if (node.hasEnded) continue;
+      if (code !== 0 || !node.hasReturned) this.#fail(nodeId, code ? exitOf(nodeId, code) : deathOf(nodeId, how));
+      node.hasEnded = true;
+      this.#listener.died?.(nodeId, how);
+    }
+    if (this.#isStopped || this.#some((node) => node.error)) this.killDescendants();
+    this.#listener.changed();
+  }
+
+  /** Kills the processes that its programs have left behind. Call it when it has exited. */
+  killDescendants(): void {
+    killDescendants([...this.#descendants, ...this.#carrier.descendants()]);
+  }
+}

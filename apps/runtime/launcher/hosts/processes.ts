@@ -1,0 +1,147 @@
+// Hosts that are processes of this computer.
+import { type ChildProcess, spawn } from "node:child_process";
+import type { Socket } from "node:net";
+import process from "node:process";
+import type { Readable } from "node:stream";
+import {
+  bearersOf,
+  descendantsOfProcess,
+  executablePath,
+  ffiObstacle,
+  hostClock,
+  newMark,
+  type OutputStream,
+  standardStream,
+} from "../../../../ccp/platform/mod.ts";
+import { readFrames, toFrame } from "../frames.ts";
+import { ORDER_DESCRIPTOR, type Report, REPORT_DESCRIPTOR } from "../protocol.ts";
+import { type Carrier, type CarrierListener, type Exit, exitWith, OUT_OF_MEMORY } from "./carrier.ts";
+import { hostArguments, reaperArguments } from "./command_line.ts";
+import { LineWriter } from "./lines.ts";
+
+const TURN_MS = 50;
+const QUIET_TURNS = 5;
+/** More reads than it takes to empty a pipe. */
+const BACKLOG_CHUNKS_MAX = 64;
+/** V8's last words on Deno and on Node.js, and the signals by which it then ends. */
+const HEAP_IS_FULL = /JavaScript (heap )?out of memory/;
+const ABORTS = ["SIGTRAP", "SIGABRT", "SIGILL"];
+
+const STDOUT = standardStream("stdout");
+const STDERR = standardStream("stderr");
+const ignore = (): void => {};
+
+/** One for all the hosts of this thread, for as long as any lives. See orphans.ts. */
+class Reaper {
+  static #current: Reaper | undefined;
+  readonly #child = spawn(executablePath(), reaperArguments(), { stdio: ["pipe", "ignore", "inherit"] });
+  readonly #gone = new Promise((resolve) => this.#child.on("close", resolve).on("error", resolve));
+  #wardCount = 0;
+
+  /** Resolves when the process has ended, and the reaper too if that was its last. */
+  static guard(ward: ChildProcess): Promise<void> {
+    return (Reaper.#current ??= new Reaper()).#guard(ward);
+  }
+
+  private constructor() {
+    this.#child.stdin?.on("error", ignore);
+    keepAlive(this.#child, false);
+  }
+
+  async #guard(ward: ChildProcess): Promise<void> {
+    this.#wardCount++;
+    this.#child.stdin?.write(`${ward.pid}\n`);
+    await new Promise((resolve) => ward.on("exit", resolve));
+    this.#child.stdin?.write(`-${ward.pid}\n`);
+    if (--this.#wardCount > 0) return;
+    Reaper.#current = undefined;
+    keepAlive(this.#child, true);
+    this.#child.stdin?.end();
+    await this.#gone;
+  }
+}
+
+export function startProcess(listener: CarrierListener, program: string): Carrier {
+  const mark = newMark();
+  const env = { ...process.env, [mark]: "1" };
+  const child = spawn(executablePath(), hostArguments(program), {
+    env,
+    stdio: ["inherit", "pipe", "pipe", "pipe", "pipe"],
+  });
+  if (child.pid !== undefined) return supervise(child, mark, listener);
+  const gone = new Promise((resolve) => child.on("error", resolve))
+    .then((error) => listener.exited({ how: `could not start: ${causeOf(error)}` }));
+  return { wasRefused: true, gone, send: ignore, keepAlive: ignore, kill: ignore, descendants: () => [] };
+}
+
+function supervise(child: ChildProcess, mark: string, listener: CarrierListener): Carrier {
+  // Before the first order, without which a host ends by itself.
+  const guarded = ffiObstacle() === undefined ? undefined : Reaper.guard(child);
+  const orders = (child.stdio[ORDER_DESCRIPTOR] as Socket).on("error", ignore);
+  const reports = child.stdio[REPORT_DESCRIPTOR] as Socket;
+  readFrames<Report>(reports, (report) => listener.report(report));
+  let isHeapFull = false;
+  child.stderr!.on("data", (chunk) => isHeapFull ||= HEAP_IS_FULL.test(chunk.toString("latin1")));
+  let isRunning = true;
+  const exited = new Promise<void>((resolve) => child.on("exit", () => (isRunning = false, resolve())));
+  const output = [forward(child.stdout!, STDOUT, exited), forward(child.stderr!, STDERR, exited)];
+
+  async function exit(): Promise<Exit> {
+    // Its last reports come before the news of its end.
+    await Promise.all([drained(reports, exited), exited]);
+    if (child.signalCode === null) return exitWith(child.exitCode!);
+    const hasAborted = ABORTS.includes(child.signalCode);
+    if (hasAborted) await Promise.all(output);
+    return { how: hasAborted && isHeapFull ? OUT_OF_MEMORY : `was killed by ${child.signalCode}` };
+  }
+
+  return {
+    gone: Promise.all([...output, guarded, exit().then((exit) => listener.exited(exit))])
+      .then(() => child.stdio.forEach((stream) => stream?.destroy())),
+    send: (order) => void (orders.writable && orders.write(toFrame(order))),
+    keepAlive: (on) => keepAlive(child, on),
+    kill: () => void child.kill("SIGKILL"),
+    descendants: () => isRunning ? descendantsOfProcess(child.pid!) : bearersOf(mark),
+  };
+}
+
+function keepAlive(child: ChildProcess, on: boolean): void {
+  for (const handle of [child, ...child.stdio as unknown as (Socket | null)[]]) handle?.[on ? "ref" : "unref"]();
+}
+
+async function forward(source: Readable, sink: OutputStream, exited: Promise<unknown>): Promise<void> {
+  const writer = new LineWriter(sink);
+  let written: Promise<unknown> | undefined;
+  source.on("data", (chunk) => {
+    source.pause();
+    // If our reader has gone, as `head` does, the node finds that out as it would with no launcher between.
+    written = writer.write(chunk).then(() => source.resume(), () => source.destroy());
+  });
+  await drained(source, exited);
+  await written;
+  await writer.end().catch(ignore);
+}
+
+/** Resolves when all that a process wrote has been read. The stream may never end: its own children can hold it open. */
+async function drained(stream: Readable, exited: Promise<unknown>): Promise<void> {
+  const { promise: done, resolve } = Promise.withResolvers<void>();
+  for (const event of ["end", "close", "error"]) stream.on(event, () => resolve());
+  await Promise.race([done, exited]);
+  let quietTurns = 0;
+  let chunks = 0;
+  stream.on("data", () => ++chunks < BACKLOG_CHUNKS_MAX && (quietTurns = 0));
+  const turn = (): void => {
+    if (stream.isPaused() || ++quietTurns < QUIET_TURNS) timer = hostClock.after(TURN_MS, turn);
+    else resolve();
+  };
+  let timer = hostClock.after(TURN_MS, turn);
+  await done;
+  timer.cancel();
+}
+
+function causeOf(error: unknown): string {
+  const { message } = error as Error;
+  if (/EMFILE|ENFILE|too many open files/i.test(message)) return "out of file descriptors (see ulimit -n)";
+  if (/EAGAIN|temporarily unavailable/i.test(message)) return "out of processes (see ulimit -u)";
+  return /ENOMEM/.test(message) ? "out of memory" : message;
+}

@@ -1,0 +1,21 @@
+import * as inspector from "node:inspector";
+import { createServer } from "node:net";
+
+/** Whoever reaches a debugger can run any code, so it listens nowhere else. */
+const HOST = "127.0.0.1";
+/** Where debuggers look by default. */
+const USUAL_PORT = 9229;
+
+/** Opens this thread's debugger, and the runtime prints its address. Returns the function that closes it. */
+export async function openDebugger(waits: boolean): Promise<() => void> {
+  inspector.open(await isFree(USUAL_PORT) ? USUAL_PORT : 0, HOST);
+  if (waits) inspector.waitForDebugger();
+  return () => inspector.close();
+}
+
+function isFree(port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const server = createServer().on("error", () => resolve(false));
+    server.listen(port, HOST, () => server.close(() => resolve(true)));
+  });
+}
