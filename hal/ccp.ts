@@ -16,6 +16,12 @@ export interface Transmitter {
    * before any microtask that is queued after this one returns.
    */
   send(length: number): void;
+  /**
+   * Like `send`, for a link that cuts its own frames. The content is the packet's `length` bytes, a multiple of 8, and
+   * then as many of the `count` at `offset` in `bytes` as the link takes now: never fewer than the packet would hold.
+   * Returns how many it has copied. The peer hears one packet, of up to LONG_CONTENT_BYTES_MAX.
+   */
+  sendLong?(length: number, bytes: Uint8Array, offset: number, count: number): number;
   /** How many full packets could be sent now, at the least. For a link whose receiver can copy a message instead. */
   freePackets?(): number;
   /** A message ends here, and its sender may now compute. A link that gathers packets sends them if the peer is idle. */

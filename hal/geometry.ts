@@ -10,6 +10,8 @@ export const CCP_HEADER_OFFSET = 0;
 export const LENGTH_OFFSET = 4;
 export const CONTENT_OFFSET = 8;
 export const CONTENT_BYTES_MAX = PACKET_BYTES - CONTENT_OFFSET;
+/** For a packet made by `Transmitter.sendLong`. */
+export const LONG_CONTENT_BYTES_MAX = 63 * 1024;
 
 /** Memory that holds packets, with its views made once: making a view costs more than sending a small message. */
 export class PacketMemory {

@@ -1,7 +1,9 @@
-/** Where a socket is. Past `resolve`, the host is a numeric IPv4 or IPv6 address without brackets. */
+/** Where a socket is. Past `resolve`, the host is numeric and has no brackets. A link-local one ends in "%" and a zone. */
 export interface Address {
   readonly host: string;
   readonly port: number;
+  /** The address of this host that the other used. A stateful firewall lets in only answers that come from there. */
+  readonly via?: string;
 }
 
 export const IP_BYTES = 16;
@@ -10,7 +12,7 @@ export const IPV4_OFFSET = 12;
 const IPV4_PREFIX = [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff];
 
 export function parseAddress(text: string): Address {
-  const match = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text);
+  const match = /^(?:\[([0-9a-f:.]+(?:%[\w.-]+)?)\]|([\w.-]+)):(\d{1,5})$/i.exec(text);
   if (!match || Number(match[3]) > 0xffff) {
     throw new RangeError(`Cannot use the address ${JSON.stringify(text)}: expected HOST:PORT or [IPV6]:PORT`);
   }
@@ -29,9 +31,36 @@ export function isLoopback(host: string): boolean {
   return host === "::1" || host.startsWith("127.");
 }
 
+/** Whether a socket that is bound there listens on all interfaces. */
+export function isWildcard(host: string): boolean {
+  return host === "0.0.0.0" || host === "::";
+}
+
+export function loopbackLike(host: string): string {
+  return isIpv6(host) ? "::1" : "127.0.0.1";
+}
+
+export function isLinkLocal(host: string): boolean {
+  return /^fe[89ab][0-9a-f]:/i.test(host);
+}
+
+/** The interface that a link-local address is on, by name or number. It means something only on this host. */
+export function zoneOf(host: string): string | undefined {
+  return host.split("%")[1];
+}
+
+export function withoutZone(host: string): string {
+  return host.split("%")[0];
+}
+
+/** Gives a zone to a link-local address that has none. */
+export function inZone(host: string, zone: string | undefined): string {
+  return zone !== undefined && isLinkLocal(host) && zoneOf(host) === undefined ? `${host}%${zone}` : host;
+}
+
 export function ipToBytes(host: string): Uint8Array {
   if (!isIpv6(host)) return Uint8Array.from([...IPV4_PREFIX, ...host.split(".").map(Number)]);
-  const [head, tail = []] = host.split("::").map((part) => part.split(":").flatMap(groupToBytes));
+  const [head, tail = []] = withoutZone(host).split("::").map((part) => part.split(":").flatMap(groupToBytes));
   const bytes = new Uint8Array(IP_BYTES);
   bytes.set(head);
   bytes.set(tail, IP_BYTES - tail.length);
@@ -54,5 +83,5 @@ export function ipFromBytes(bytes: Uint8Array): string {
 
 /** One spelling for each address, and plain IPv4 for a peer that a dual-stack socket reports as ::ffff:a.b.c.d. */
 export function canonicalHost(host: string): string {
-  return isIpv6(host) ? ipFromBytes(ipToBytes(host)) : host;
+  return isIpv6(host) ? inZone(ipFromBytes(ipToBytes(host)), zoneOf(host)) : host;
 }

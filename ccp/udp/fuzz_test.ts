@@ -1,10 +1,10 @@
 import { assert, assertEquals, assertLessOrEqual } from "@std/assert";
 import fc from "fast-check";
-import { CONTENT_BYTES_MAX } from "../../hal/mod.ts";
+import { LONG_CONTENT_BYTES_MAX, MEMBER_NUMBERS } from "../../hal/mod.ts";
 import { canonicalHost, ipFromBytes, ipToBytes, parseAddress } from "./address.ts";
-import { decodeHandshake, encodeHandshake, HANDSHAKE_BYTES, isSigned } from "./boot/handshake.ts";
-import { answerProbe, parseFaults } from "./mod.ts";
-import { Network, VirtualHost } from "./testing/network.ts";
+import * as handshake from "./boot/handshake.ts";
+import { parseFaults } from "./mod.ts";
+import { DATA_PORT, Network, PULSE_PORT, VirtualHost } from "./testing/network.ts";
 import { bootMachine, content, contents, NODE_0, startNode } from "./testing/node.ts";
 import * as wire from "./protocol/wire.ts";
 
@@ -17,9 +17,10 @@ const counter = fc.oneof({ arbitrary: fc.integer({ min: -3, max: 12 }), weight: 
 
 Deno.test("udp fuzz: bodies decode to nothing, or to what encodes to the same bytes", () => {
   const smallBytes = fc.uint8Array({ max: 2, maxLength: 72, size: "max" });
-  const property = fc.property(fc.oneof(bytesUpTo(100), smallBytes), (body) => {
+  const smallWords = fc.uint32Array({ max: 9, maxLength: 12 }).map(({ buffer }) => new Uint8Array(buffer));
+  const property = fc.property(fc.oneof(bytesUpTo(100), smallBytes, smallWords), (body) => {
     const numbers = wire.decodeNumbers(body), entries = wire.decodeEntries(body);
-    if (numbers) assertEquals(wire.encodeNumbers(numbers), body.slice(0, 2 + 2 * numbers.length));
+    if (numbers) assertEquals(wire.encodeNumbers(numbers), body.slice(0, 4 + 4 * numbers.length));
     if (entries) assertEquals(wire.encodeEntries(entries), body);
   });
   fc.assert(property, { ...QUICK, numRuns: 3000 });
@@ -27,7 +28,12 @@ Deno.test("udp fuzz: bodies decode to nothing, or to what encodes to the same by
 
 Deno.test("udp fuzz: entries, numbers and addresses survive the wire", () => {
   const address = fc.record({ host: fc.oneof(fc.ipV4(), fc.ipV6().map(canonicalHost)), port: u16 });
-  const entry = fc.record({ node: u16, fate: fc.constantFrom(...wire.FATES), address, pulsePort: u16 });
+  const entry = fc.record({
+    member: fc.nat(MEMBER_NUMBERS - 1),
+    fate: fc.constantFrom(...wire.FATES),
+    address,
+    pulsePort: u16,
+  });
   const property = fc.property(fc.array(entry), fc.array(u16), fc.ipV6(), (entries, numbers, ip) => {
     assertEquals(wire.decodeEntries(wire.encodeEntries(entries)), structuredClone(entries));
     assertEquals(wire.decodeNumbers(wire.encodeNumbers(numbers)), numbers);
@@ -36,30 +42,36 @@ Deno.test("udp fuzz: entries, numbers and addresses survive the wire", () => {
   fc.assert(property, { ...QUICK, numRuns: 200 });
 });
 
-Deno.test("udp fuzz: a handshake with any bit changed, or cut short, does not pass as signed", () => {
-  const signed = encodeHandshake({ step: "join", nonce: content(1, 16), nodeId: 1, nodeCount: 2 }, "secret");
-  assert(isSigned(signed, "secret"));
-  const property = fc.property(fc.nat(8 * HANDSHAKE_BYTES - 1), (bit) => {
-    const changed = signed.map((byte, i) => i === bit >> 3 ? byte ^ 1 << (bit & 7) : byte);
-    assert(decodeHandshake(changed) === undefined || !isSigned(changed, "secret"));
-    assertEquals(decodeHandshake(signed.subarray(0, bit >> 3)), undefined);
+Deno.test("udp fuzz: a handshake and its terms decode to nothing, or to what survives another trip", () => {
+  const head = fc.tuple(fc.nat(3), fc.nat(8)).map(([version, step]) => [0x50, 0x52, 0x41, 0x53, version, 0, step]);
+  const body = fc.uint8Array({ max: 12, minLength: handshake.TERMS_BYTES - 1, maxLength: handshake.TERMS_BYTES });
+  const property = fc.property(head, bytesUpTo(200), body, (head, rest, body) => {
+    const bytes = Uint8Array.of(...head, ...rest), message = handshake.decodeHandshake(bytes);
+    const encoded = message && handshake.encodeHandshake(message), terms = handshake.decodeTerms(body);
+    if (encoded) assertEquals(encoded, bytes.slice(0, encoded.length));
+    if (terms) assertEquals(handshake.decodeTerms(handshake.encodeTerms(terms)), terms);
   });
   fc.assert(property, QUICK);
 });
 
-Deno.test("udp fuzz: a pulse answers nothing that lacks its key, nor anything before it has one", () => {
-  const property = fc.property(fc.uint8Array({ minLength: 47, maxLength: 49 }), (bytes) => {
-    const goodbyes = new Uint8Array(4), strangers = new Uint32Array(1);
-    bytes[0] = wire.PROBE;
-    assert(!answerProbe(bytes, { key: Int32Array.of(0x1234567, 0x7654321), goodbyes, strangers }));
-    assert(!answerProbe(bytes.fill(0, 32, 40), { key: new Int32Array(2), goodbyes, strangers }));
-    assertEquals([goodbyes, strangers[0]], [new Uint8Array(4), 2]);
-  });
-  fc.assert(property, QUICK);
+Deno.test("udp fuzz: an encrypted node and its pulse count all that no member sealed, and answer none of it", async () => {
+  const { network, hosts: [, host], nodes } = await bootMachine(4, { encrypt: true });
+  const body = fc.oneof(fc.uint8Array({ minLength: 16, maxLength: 16 }), bytesUpTo(80));
+  const header = fc.tuple(fc.nat(14), counter, counter, counter);
+  const samples = fc.sample(fc.tuple(header, body), QUICK), from = { host: "10.9.9.9", port: 1 };
+  network.log.length = 0;
+  for (const [[kind, ...words], rest] of samples) {
+    const clear = new Uint8Array(Int32Array.of(wire.shapeOf(kind, 16 + rest.length), ...words).buffer);
+    for (const port of [DATA_PORT, PULSE_PORT]) {
+      host.arrive({ from, to: { ...host.address, port }, bytes: Uint8Array.of(...clear, ...rest) });
+    }
+  }
+  await network.pass(1);
+  assertEquals([nodes[1].stats.strangers, nodes[1].stats.peers, network.log], [2 * samples.length, 1, []]);
 });
 
 Deno.test("udp fuzz: text is parsed or refused with the documented error", () => {
-  const piece = fc.constantFrom("loss", "delay", "=", ",", "0.5", "-1", "[", "]", ":", "::1", "80", "host", " ");
+  const piece = fc.constantFrom("loss", "delay", "=", ",", "0.5", "-1", "[", "]", ":", "::1", "%", "80", "host", " ");
   const property = fc.property(fc.oneof(fc.string(), fc.string({ unit: piece })), (text) => {
     for (const parse of [parseFaults, parseAddress]) {
       try {
@@ -73,10 +85,15 @@ Deno.test("udp fuzz: text is parsed or refused with the documented error", () =>
 });
 
 Deno.test("udp fuzz: no handshake of a stranger's fails a boot", async () => {
-  const message = fc.tuple(fc.nat(4), fc.nat(7), fc.nat(2), fc.uint8Array({ minLength: 70, maxLength: 90 }));
+  const message = fc.tuple(
+    fc.nat(7),
+    fc.nat(3),
+    fc.nat(3),
+    fc.uint8Array({ minLength: 70, maxLength: 170, size: "max" }),
+  );
   const property = fc.asyncProperty(fc.array(message, { maxLength: 30, size: "max" }), async (messages) => {
     const network = new Network();
-    const hosts = [0, 1].map(() => new VirtualHost(network, 2));
+    const hosts = [0, 1].map(() => new VirtualHost(network));
     const boots = hosts.map((host, nodeId) => startNode(host, { nodeId }));
     messages.forEach(([step, verdict, version, rest], i) => {
       const bytes = Uint8Array.from([0x50, 0x52, 0x41, 0x53, version, 0, step, verdict, ...rest]);
@@ -103,17 +120,17 @@ Deno.test("udp fuzz: whatever a peer with the right token sends, a node goes on 
     nodes[2].send(victim, content(1));
     await network.pass(2);
     const genuine = network.log.findLast((flight) => flight.from === from && flight.to.host === to.host)!;
-    const [, sender, ...token] = new Int32Array(genuine.bytes.buffer, 0, 4);
+    const [, ...proofAndSender] = new Int32Array(genuine.bytes.buffer, 0, 4);
     hosts[2].state = "dead";
     nodes[victim].send(2, ...contents(8));
 
     for (const { kind, counters, body, lengthError } of datagrams) {
-      const words = [0, sender, ...token, ...counters, ...body.slice(body.length % 2)];
+      const words = [0, ...proofAndSender, ...counters, ...body.slice(body.length % 2)];
       words[0] = wire.shapeOf(kind, 4 * words.length + lengthError);
       network.send({ from, to, bytes: new Uint8Array(Int32Array.from(words).buffer) });
     }
     await network.pass(5);
-    assert(nodes[victim].packets.every(({ length }) => length <= CONTENT_BYTES_MAX));
+    assert(nodes[victim].packets.every(({ length }) => length <= LONG_CONTENT_BYTES_MAX));
     assertLessOrEqual(nodes[victim].stats.receiveBufferBytes, 256 * 1024);
     nodes[victim].send(3, content(7));
     await network.until(() => nodes[3].packets.length === 1, 10);

@@ -1,8 +1,8 @@
-/** Why the link could not be opened, in one line. "denied" is a wrong secret or a missing Deno permission. */
+/** Why the link could not be opened, in one line. "denied" is a wrong secret or a missing permission. */
 export class LinkError extends Error {
   override name = "LinkError";
 
-  constructor(readonly kind: "denied" | "boot-failed", message: string) {
+  constructor(readonly kind: "denied" | "overloaded" | "boot-failed", message: string) {
     super(message);
   }
 }

@@ -9,4 +9,3 @@ export type { UdpHal, UdpOptions } from "./options.ts";
 export { bootUdp } from "./boot/boot.ts";
 export { type DatagramSocket, type LinkHost, NOTHING, type Pulse } from "./host.ts";
 export type { LinkOptions } from "./options.ts";
-export { answerProbe } from "./pulse/probe.ts";

@@ -1,6 +1,10 @@
-// The protocol on a real machine: picks addresses and a driver, and words what the OS refuses.
-import { clearInterval, clearTimeout, setInterval, setTimeout } from "node:timers";
-import { hostClock } from "../platform/clock.ts";
+// The protocol on a real machine: picks addresses, a driver and a cipher, and words what the OS refuses.
+import * as nodeCrypto from "node:crypto";
+import type { Timer } from "../../hal/mod.ts";
+import { backgroundTimer, holdEventLoop, hostClock } from "../platform/clock.ts";
+import { hostCores } from "../platform/cores.ts";
+import { ffiObstacle } from "../platform/ffi.ts";
+import { grantingFlag, isGranted } from "../platform/permissions.ts";
 import {
   type Address,
   canonicalHost,
@@ -8,24 +12,30 @@ import {
   ipFromBytes,
   ipToBytes,
   isIpv6,
+  isLinkLocal,
   isLoopback,
+  isWildcard,
+  loopbackLike,
   parseAddress,
+  withoutZone,
+  zoneOf,
 } from "./address.ts";
+import { TooConfined } from "./boot/applicant.ts";
 import { bootUdp } from "./boot/boot.ts";
+import { type Aead, nodeAead } from "./crypto/aead.ts";
+import { libcryptoAead } from "./crypto/libcrypto.ts";
 import { openDenoEndpoint } from "./drivers/deno_driver.ts";
 import type { Driver, Endpoint } from "./drivers/driver.ts";
-import type { LinkHost } from "./host.ts";
-import { loadLibc } from "./drivers/libc.ts";
 import { openLibcEndpoint } from "./drivers/libc_driver.ts";
+import type { LinkHost } from "./host.ts";
 import { bootFailed, LinkError } from "./link_error.ts";
-import { type Settings, settle, type UdpHal, type UdpOptions } from "./options.ts";
-
-const DELAY_MS_MAX = 2 ** 31 - 1;
+import { checkOptions, type UdpHal, type UdpOptions } from "./options.ts";
 
 const CAUSES: Record<string, string> = {
   EADDRINUSE: "the port is in use",
   EADDRNOTAVAIL: "this host has no such address",
   EAFNOSUPPORT: "this host does not support that kind of address",
+  ENODEV: "this host has no such interface",
   EACCES: "the OS does not allow this user that port",
   EMFILE: "this process has run out of file descriptors",
   ENFILE: "the system has run out of file descriptors",
@@ -36,18 +46,29 @@ const CAUSES: Record<string, string> = {
  * or with a RangeError for an option that is malformed.
  */
 export async function openUdp(options: UdpOptions): Promise<UdpHal> {
-  const settings = settle(options);
+  const wishes = checkOptions(options);
   options.signal?.throwIfAborted();
-  const driver = pickDriver(options.driver);
+  const driver = pickDriver(options.driver), aead = pickCipher(options.cipher);
   const { listen, join } = await pickAddresses(options);
-  const { address, socket, pulse } = await bind(driver, listen, settings);
+  const bootOn = async (listen: Address, canRebind: boolean): Promise<UdpHal> => {
+    const zone = zoneOf(listen.host) ?? zoneOf(join?.host ?? "");
+    const { address, socket, pulse } = await explainBinding(listen, driver(listen, wishes, zone));
+    try {
+      options.onListening?.(formatAddress(address));
+    } catch (error) {
+      await socket.close();
+      throw error;
+    }
+    const host = { socket, pulse, aead, ...hostServices(options) };
+    return await bootUdp({ ...options, join, boundHost: listen.host, canRebind }, host);
+  };
+  const everywhere = { host: wildcardLike(listen.host), port: 0 };
   try {
-    options.onListening?.(formatAddress(address));
+    return await bootOn(listen, options.listen === undefined && mayUseNet(everywhere.host));
   } catch (error) {
-    await socket.close();
+    if (error instanceof TooConfined) return await bootOn(everywhere, false);
     throw error;
   }
-  return await bootUdp({ ...options, join }, { socket, pulse, ...hostServices() });
 }
 
 function pickDriver(name: UdpOptions["driver"]): Driver {
@@ -55,27 +76,33 @@ function pickDriver(name: UdpOptions["driver"]): Driver {
   if (name !== undefined && name !== "libc") {
     throw new RangeError(`Cannot use the udp driver ${JSON.stringify(name)}: expected "libc" or "deno"`);
   }
-  const obstacle = obstacleToLibc();
+  const obstacle = ffiObstacle();
   if (obstacle === undefined) return openLibcEndpoint;
-  if (name === "libc") throw obstacle;
-  return openDenoEndpoint;
+  if (name === undefined) return openDenoEndpoint;
+  throw new LinkError(
+    obstacle.isDenied ? "denied" : "boot-failed",
+    `Cannot use the udp driver "libc": ${obstacle.reason}`,
+  );
 }
 
-function obstacleToLibc(): LinkError | undefined {
-  const cannot = 'Cannot use the udp driver "libc"';
-  if (Deno.build.os !== "linux") return bootFailed(`${cannot}: it needs Linux`);
-  const { state, partial } = Deno.permissions.querySync({ name: "ffi" });
-  if (state !== "granted" || partial) return new LinkError("denied", `${cannot}: run with --allow-ffi`);
-  try {
-    return void loadLibc();
-  } catch (error) {
-    return bootFailed(`${cannot}: ${causeOf(error)}`);
+/** The library is loaded only for a machine that encrypts. */
+function pickCipher(name: UdpOptions["cipher"]): () => Aead {
+  if (name !== undefined && name !== "libcrypto" && name !== "node") {
+    throw new RangeError(`Cannot use the cipher ${JSON.stringify(name)}: expected "libcrypto" or "node"`);
   }
+  return () => {
+    try {
+      return name === "node" ? nodeAead(nodeCrypto) : libcryptoAead();
+    } catch (error) {
+      if (name === undefined) return nodeAead(nodeCrypto);
+      throw bootFailed(`Cannot use the cipher "libcrypto": ${causeOf(error)}`);
+    }
+  };
 }
 
 async function pickAddresses({ nodeId, listen, join }: UdpOptions): Promise<{ listen: Address; join?: Address }> {
   if (nodeId === 0) return { listen: await resolve(listen ?? join ?? "127.0.0.1:0") };
-  if (join === undefined) throw bootFailed(`Cannot join the machine as node ${nodeId}: no address for node 0 is given`);
+  if (join === undefined) throw bootFailed("Cannot join the machine: no address for node 0 is given");
   const given = listen === undefined ? undefined : await resolve(listen);
   const node0 = await resolve(join, given !== undefined && isIpv6(given.host));
   if (node0.port === 0) throw bootFailed(`Cannot join the machine at ${join}: node 0 cannot be on port 0`);
@@ -84,10 +111,14 @@ async function pickAddresses({ nodeId, listen, join }: UdpOptions): Promise<{ li
     throw bootFailed(`Cannot join the machine at ${join} from ${listen}: one is IPv4 and the other IPv6`);
   }
   // As a destination, "all interfaces" means this host.
-  const local = isLoopback(node0.host) || node0.host === "0.0.0.0" || node0.host === "::";
-  const host = local ? (ipv6 ? "::1" : "127.0.0.1") : (ipv6 ? "::" : "0.0.0.0");
+  const target = isWildcard(node0.host) ? { ...node0, host: loopbackLike(node0.host) } : node0;
+  const host = isLoopback(target.host) ? loopbackLike(target.host) : wildcardLike(target.host);
   if (given === undefined) requireNet(host);
-  return { listen: given ?? { host, port: 0 }, join: local && !isLoopback(node0.host) ? { ...node0, host } : node0 };
+  return { listen: given ?? { host, port: 0 }, join: target };
+}
+
+function wildcardLike(host: string): string {
+  return isIpv6(host) ? "::" : "0.0.0.0";
 }
 
 /** A name with addresses of both kinds gives IPv4 unless told otherwise, so that all nodes choose alike. */
@@ -98,6 +129,11 @@ async function resolve(text: string, preferIpv6 = false): Promise<Address> {
     const found = await lookUp(host);
     const numeric = found.find((address) => isIpv6(address) === preferIpv6) ?? found[0];
     requireNet(numeric);
+    if (isLinkLocal(numeric) && zoneOf(numeric) === undefined) {
+      throw bootFailed(
+        `Cannot use the address ${text}: a link-local one needs a zone, as in [${numeric}%eth0]:${port}`,
+      );
+    }
     return { host: numeric, port };
   } catch (error) {
     throw error instanceof LinkError ? error : bootFailed(`Cannot resolve the address ${text}: ${causeOf(error)}`);
@@ -107,22 +143,27 @@ async function resolve(text: string, preferIpv6 = false): Promise<Address> {
 /** A plain IPv4 address is the usual case, and is spared the megabyte that the resolver takes to load. */
 async function lookUp(host: string): Promise<string[]> {
   if (ipFromBytes(ipToBytes(host)) === host && !isIpv6(host)) return [host];
+  if (isLinkLocal(host)) return [canonicalHost(host)];
   const { lookup } = await import("node:dns/promises");
   return (await lookup(host, { all: true })).map(({ address }) => canonicalHost(address));
 }
 
-/** Asked of both drivers alike, although FFI could get past it. Never prompts. */
-function requireNet(host: string): void {
-  if (Deno.permissions.querySync({ name: "net", host: isIpv6(host) ? `[${host}]` : host }).state === "granted") return;
-  throw new LinkError("denied", `Cannot use the network at ${host}: run with --allow-net`);
+/** Asked of both drivers alike, although FFI could get past it. */
+function mayUseNet(host: string): boolean {
+  return isGranted({ name: "net", host: isIpv6(host) ? `[${withoutZone(host)}]` : host });
 }
 
-async function bind(driver: Driver, listen: Address, settings: Settings): Promise<Endpoint> {
-  try {
-    return await driver(listen, settings);
-  } catch (error) {
-    throw bootFailed(`Cannot listen on ${formatAddress(listen)}: ${causeOf(error)}`);
-  }
+function requireNet(host: string): void {
+  if (mayUseNet(host)) return;
+  throw new LinkError("denied", `Cannot use the network at ${host}: run with ${grantingFlag({ name: "net" })}`);
+}
+
+function explainBinding(listen: Address, binding: Promise<Endpoint>): Promise<Endpoint> {
+  return binding.catch((error) => {
+    throw error instanceof LinkError
+      ? error
+      : bootFailed(`Cannot listen on ${formatAddress(listen)}: ${causeOf(error)}`);
+  });
 }
 
 function causeOf(error: unknown): string {
@@ -130,20 +171,16 @@ function causeOf(error: unknown): string {
   return CAUSES[code] ?? (/too many open files/i.test(message) ? CAUSES.EMFILE : message.split("\n")[0]);
 }
 
-function hostServices(): Omit<LinkHost, "socket" | "pulse"> {
-  let hold: NodeJS.Timeout | undefined;
+function hostServices({ isRank }: UdpOptions): Omit<LinkHost, "socket"> {
+  let hold: Timer | undefined;
   return {
     clock: hostClock,
     random: (bytes) => void crypto.getRandomValues(bytes as Uint8Array<ArrayBuffer>),
-    backgroundTimers: {
-      after(delayMs, callback) {
-        const timeout = setTimeout(callback, Math.min(Math.ceil(delayMs), DELAY_MS_MAX)).unref();
-        return { cancel: () => clearTimeout(timeout) };
-      },
-    },
+    backgroundTimers: { after: backgroundTimer },
+    cores: (nodesOnHost) => hostCores({ nodesOnHost, isRank }),
     keepAlive(on) {
-      if (on) hold = setInterval(() => {}, DELAY_MS_MAX);
-      else clearInterval(hold);
+      hold?.cancel();
+      hold = on ? holdEventLoop() : undefined;
     },
   };
 }

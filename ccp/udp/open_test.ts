@@ -2,6 +2,7 @@ import { assert, assertEquals, assertMatch, assertRejects, assertStringIncludes 
 import { deadline } from "@std/async";
 import { fileURLToPath } from "node:url";
 import { testConformance } from "../../hal/conformance.ts";
+import { testOpenConformance } from "../../hal/open_conformance.ts";
 import { LinkError, openUdp, type UdpHal, type UdpOptions } from "./mod.ts";
 import { content, contents, TestNode } from "./testing/node.ts";
 
@@ -43,10 +44,16 @@ async function assertCarries(hals: UdpHal[], packets = contents(100)): Promise<v
   assertEquals([a.packets, b.packets], [packets, packets]);
 }
 
+testOpenConformance("udp", async (nodeCount) => {
+  const shared = { open: true, secret: "secret", encrypt: "always" } as const;
+  const { address, opened } = openNode0({ ...shared, nodeCount }), join = await address;
+  return { owner: await opened, join: () => openUdp({ ...shared, join }) };
+});
+
 for (const driver of DRIVERS) {
-  const faults = { loss: 0.1, dup: 0.05, reorder: 0.1 };
+  const faults = { loss: 0.1, dup: 0.05, reorder: 0.1 }, encrypt = driver === "libc" && "always";
   testConformance(`udp, ${driver}`, (nodeCount) => openMachine(nodeCount, { driver }));
-  testConformance(`udp, ${driver}, faults`, (nodeCount) => openMachine(nodeCount, { driver, faults }));
+  testConformance(`udp, ${driver}, faults`, (nodeCount) => openMachine(nodeCount, { driver, faults, encrypt }));
 
   Deno.test(`udp, ${driver}: IPv6, host names and the largest datagrams`, async () => {
     await assertCarries(await openMachine(2, { driver, listen: "[::1]:0" }));
@@ -78,8 +85,11 @@ for (const driver of DRIVERS) {
   });
 }
 
-Deno.test("udp: nodes with different drivers work together", { ignore: !ON_LINUX }, async () => {
-  await assertCarries(await openMachine(2, { driver: "libc" }, () => ({ driver: "deno" })));
+Deno.test("udp: nodes with different drivers and ciphers work together", { ignore: !ON_LINUX }, async () => {
+  const hals = await openMachine(2, { encrypt: "always" }, () => ({ driver: "deno", cipher: "node" }));
+  const stats = hals.map(({ ccp }) => ccp.stats());
+  assertEquals(stats.map(({ driver, cipher }) => [driver, cipher]), [["libc", "libcrypto"], ["deno", "node"]]);
+  await assertCarries(hals);
 });
 
 Deno.test("udp: addresses and drivers that cannot work are named", async () => {
@@ -90,6 +100,7 @@ Deno.test("udp: addresses and drivers that cannot work are named", async () => {
     [{ nodeId: 1 }, LinkError, "no address for node 0"],
     [{ nodeId: 1, join: "127.0.0.1:0" }, LinkError, "node 0 cannot be on port 0"],
     [{ nodeId: 1, join: "[::1]:1", listen: "127.0.0.1:0" }, LinkError, "one is IPv4 and the other IPv6"],
+    [{ nodeId: 1, join: "[fe80::1]:1" }, LinkError, "a link-local one needs a zone, as in [fe80::1%eth0]:1"],
     [{ driver: "dpdk" as "libc" }, RangeError, 'Cannot use the udp driver "dpdk"'],
   ];
   for (const [options, type, text] of cases) {

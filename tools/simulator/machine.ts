@@ -98,9 +98,18 @@ export class Machine {
   async boot(onUdp?: (udp: UdpHal) => Promise<Hal>): Promise<void> {
     const { nodeCount, poolPackets, datagramBytes, firstSequence, silenceMs, singleCopy, rxBuffer, latencyMs } =
       this.plan;
-    const hosts = Array.from({ length: nodeCount }, () => new Host(this.network, nodeCount));
+    const hosts = Array.from({ length: nodeCount }, () => new Host(this.network));
     const join = hosts[0].address;
-    const shared = { nodeCount, poolPackets, datagramBytes, firstSequence, silenceMs, join, secret: "simulated" };
+    const shared = {
+      encrypt: this.plan.encrypt,
+      nodeCount,
+      poolPackets,
+      datagramBytes,
+      firstSequence,
+      silenceMs,
+      join,
+      secret: "simulated",
+    };
     const booted = hosts.map(async (host, nodeId) => {
       await new Promise<void>((resolve) => host.clock.after(this.random.fraction() * 10 * latencyMs, resolve));
       const udp = await bootUdp({ ...shared, nodeId }, host);

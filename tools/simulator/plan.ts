@@ -8,6 +8,7 @@ export interface Plan {
   readonly datagramBytes: number;
   readonly firstSequence: number;
   readonly silenceMs: number;
+  readonly encrypt: boolean;
   /** What the kernel would have on a ring: DMA in one copy, and a look at the head of the FIFO. */
   readonly singleCopy: boolean;
   readonly rxBuffer: boolean;
@@ -42,5 +43,6 @@ export function makePlan(random: Random, nodeCount = random.pick([1, 2, 2, 2, 3,
     mishaps: random.pick([0, 0, 1, 1, 2, 3]),
     steps: Math.max(12, Math.ceil(random.integer(60, 240) / nodeCount)),
     thinkMs: latencyMs * random.pick([0.3, 1, 4]),
+    encrypt: random.chance(0.15),
   };
 }

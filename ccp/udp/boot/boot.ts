@@ -1,85 +1,200 @@
-import { PACKETS_ONLY, type Timer } from "../../../hal/mod.ts";
-import { BOOTED, type BootRole } from "./boot_role.ts";
+import { Buffer } from "node:buffer";
+import * as crypto from "node:crypto";
+import { type Clock, PACKETS_ONLY, type Timer } from "../../../hal/mod.ts";
+import { KEY_BYTES, nodeAead } from "../crypto/aead.ts";
+import { hmac } from "../crypto/keys.ts";
 import { FaultySocket } from "../drivers/faults.ts";
-import { Gatherer } from "./gatherer.ts";
-import type { LinkHost } from "../host.ts";
-import { Joiner } from "./joiner.ts";
-import { Link } from "../protocol/link.ts";
+import { type DatagramSocket, type LinkHost, NOTHING } from "../host.ts";
 import { bootFailed } from "../link_error.ts";
-import { type LinkOptions, type Settings, settle, type UdpHal } from "../options.ts";
-import { Station } from "../protocol/station.ts";
+import {
+  checkOptions,
+  type LinkOptions,
+  type Membership,
+  type Settings,
+  settle,
+  type UdpHal,
+  type Wishes,
+} from "../options.ts";
+import { Arena } from "../protocol/arena.ts";
+import { Link } from "../protocol/link.ts";
+import { Outlet } from "../protocol/outlet.ts";
+import { Tally } from "../protocol/tally.ts";
+import { Applicant } from "./applicant.ts";
+import { type BootRole, DONE } from "./boot_role.ts";
+import { Doorman } from "./doorman.ts";
+import { Gatherer } from "./gatherer.ts";
+import { Joiner } from "./joiner.ts";
+import { Knocker } from "./knocker.ts";
+import { Seating } from "./seating.ts";
+import { bindingOf } from "./whereabouts.ts";
+
+/** So that a flood cannot keep an applicant from its timers. */
+const READS_MAX = 64;
+const RUN_ID_BYTES = 16;
 
 /**
  * Runs the udp protocol on `host`, and touches nothing else: no socket, clock, randomness or thread. Resolves when the
- * whole machine has joined. Closes the socket when the link closes or the boot fails.
+ * whole machine has joined, or this node an open one. Closes the socket when the link closes or the boot fails.
  */
 export async function bootUdp(options: LinkOptions, host: LinkHost): Promise<UdpHal> {
-  const settings = settle(options);
-  const { secret, join, signal } = options;
-  if (settings.nodeId !== 0 && join === undefined) throw bootFailed("Cannot join the machine: no address for node 0");
-
-  const station = new Station(settings, withFaults(host, options, settings));
-  const link = new Link(station, host);
-  const random = (bytes: Uint8Array): void => host.random(bytes);
-  const role = settings.nodeId === 0
-    ? new Gatherer(station, secret, random)
-    : new Joiner(station, secret, join!, random);
-  station.greeter = role;
+  const wishes = checkOptions(options);
+  if (wishes.nodeId !== 0 && options.join === undefined) {
+    throw bootFailed("Cannot join the machine: no address for node 0");
+  }
+  const boot = new Boot(wishes, options, host);
   try {
-    await play(role, station, link, signal);
+    return await (wishes.nodeId === 0 ? boot.found() : boot.join());
   } catch (error) {
-    await link.close(false);
+    await boot.abandon();
     throw error;
   }
-  return {
-    ccp: link,
-    interrupts: link,
-    dma: PACKETS_ONLY,
-    clock: host.clock,
-    declareDown: (node, reason) => link.declareDown(node, reason),
-  };
 }
 
-function withFaults(host: LinkHost, { faults }: LinkOptions, settings: Settings): LinkHost {
-  if (faults === undefined) return host;
+function withFaults(host: LinkHost, { faults }: LinkOptions, wishes: Wishes): DatagramSocket {
+  if (faults === undefined) return host.socket;
   const { clock, backgroundTimers = clock } = host;
-  const socket = new FaultySocket(host.socket, faults, settings, {
+  return new FaultySocket(host.socket, faults, wishes, {
     nowMs: () => clock.nowMs(),
     after: (delayMs, callback) => backgroundTimers.after(delayMs, callback),
   });
-  return { socket, clock, pulse: host.pulse, random: host.random };
 }
 
-/** Steps the role whenever a datagram comes or its time is due. Packets that come early are held for the kernel. */
-function play(role: BootRole, station: Station, link: Link, signal: AbortSignal | undefined): Promise<void> {
-  const { clock, settings } = station;
-  const deadlineMs = clock.nowMs() + settings.timeoutMs;
-  const { promise, resolve, reject } = Promise.withResolvers<void>();
-  let timer: Timer | undefined;
+/** How a role learns of datagrams. */
+interface Ears {
+  read(): void;
+  /** Asks for one call when there is more to read, or with no argument takes that back. */
+  listen(callback?: () => void): void;
+}
 
-  const stop = (): void => {
-    timer?.cancel();
-    link.mask();
-    signal?.removeEventListener("abort", step);
-  };
-  const step = (): void => {
-    try {
-      signal?.throwIfAborted();
-      station.poll(undefined);
-      const nowMs = clock.nowMs(), nextMs = role.step(nowMs);
-      if (nextMs !== BOOTED && nowMs < deadlineMs) {
-        timer?.cancel();
-        timer = clock.after(Math.min(nextMs, deadlineMs) - nowMs, step);
-        return link.unmask(step);
-      }
-      if (nextMs !== BOOTED) role.expire();
-      resolve();
-    } catch (error) {
-      reject(error);
+class Boot {
+  readonly #wishes: Wishes;
+  readonly #options: LinkOptions;
+  readonly #host: LinkHost;
+  readonly #socket: DatagramSocket;
+  readonly #clock: Clock;
+  readonly #deadlineMs: number;
+  readonly #tally = new Tally();
+  readonly #arena: Arena;
+  readonly #outlet: Outlet;
+  #link: Link | undefined;
+
+  constructor(wishes: Wishes, options: LinkOptions, host: LinkHost) {
+    this.#wishes = wishes;
+    this.#options = options;
+    this.#host = host;
+    this.#socket = withFaults(host, options, wishes);
+    this.#clock = host.clock;
+    this.#deadlineMs = host.clock.nowMs() + wishes.timeoutMs;
+    this.#arena = new Arena(wishes.datagramBytes);
+    this.#outlet = new Outlet(this.#socket, this.#tally, wishes.datagramBytes);
+  }
+
+  async found(): Promise<UdpHal> {
+    const { encrypt, nodeCount, poolPackets } = this.#wishes, machineKey = new Uint8Array(KEY_BYTES);
+    this.#host.random(machineKey);
+    const isEncrypted = encrypt === "always" || (encrypt && bindingOf(this.#options.boundHost) !== "loopback");
+    const { link, settings } = this.#openLink({
+      member: 0,
+      nodeCount: nodeCount!,
+      machineKey,
+      isEncrypted,
+      poolPackets,
+    });
+    const seating = new Seating(settings, link.table, link.directory, this.#tally);
+    const doorman = new Doorman(settings, this.#options, this.#host, this.#outlet, seating);
+    const gatherer = new Gatherer(settings, doorman, seating);
+    link.intake.greetWith(gatherer);
+    await this.#play(gatherer, earsOf(link));
+    return { ...this.#hal(link, settings, () => seating.nodesOnOwnHost), reserve: () => seating.reserve() };
+  }
+
+  async join(): Promise<UdpHal> {
+    const applicant = new Applicant(this.#wishes, this.#options, this.#host, this.#outlet);
+    await this.#play(applicant, {
+      read: () => this.#readFor(applicant),
+      listen: (callback) => callback && this.#socket.notify(callback),
+    });
+    const { member, nodeCount, machineKey, isEncrypted, poolPackets, pulsePort } = applicant.welcome!;
+    const { link, settings } = this.#openLink({ member, nodeCount, machineKey, isEncrypted, poolPackets });
+    link.directory.add({ member: 0, fate: "present", address: this.#options.join!, pulsePort });
+    const knocker = new Knocker(settings, link.directory, this.#outlet, applicant.nonce);
+    const joiner = new Joiner(settings, applicant, link.directory, knocker);
+    link.intake.greetWith(joiner);
+    await this.#play(joiner, earsOf(link));
+    return this.#hal(link, settings, () => joiner.nodesOnHost);
+  }
+
+  abandon(): Promise<void> {
+    return this.#link?.close(false) ?? this.#socket.close();
+  }
+
+  #openLink(membership: Membership): { link: Link; settings: Settings } {
+    const host = this.#host, settings = settle(this.#wishes, membership, this.#socket);
+    const aead = (settings.isEncrypted && host.aead?.()) || nodeAead(crypto);
+    const parts = { settings, aead, clock: host.clock, pulse: host.pulse, arena: this.#arena, outlet: this.#outlet };
+    return { link: this.#link = new Link({ ...parts, tally: this.#tally }, this.#socket, host), settings };
+  }
+
+  #hal(link: Link, { machineKey, poolPackets }: Membership, nodesOnHost: () => number): UdpHal {
+    return {
+      ccp: link,
+      interrupts: link,
+      dma: PACKETS_ONLY,
+      clock: this.#clock,
+      cores: this.#host.cores?.(nodesOnHost),
+      poolPackets: poolPackets || undefined,
+      runId: Buffer.from(hmac(machineKey, "run")).toString("hex", 0, RUN_ID_BYTES),
+      reserve: () => undefined,
+      declareDown: (member, reason) => link.declareDown(member, reason),
+    };
+  }
+
+  /** What follows the welcome stays in the socket, for the link. */
+  #readFor(applicant: Applicant): void {
+    const { bytes } = this.#arena.memory;
+    for (let reads = 0; reads < READS_MAX && applicant.welcome === undefined; reads++) {
+      const length = this.#socket.receive(bytes);
+      if (length === NOTHING) return;
+      this.#tally.received++;
+      if (!applicant.takeHandshake(bytes.subarray(0, length))) this.#tally.strangers++;
     }
-    stop();
+  }
+
+  /** Steps the role whenever a datagram comes or its time is due. */
+  #play(role: BootRole, ears: Ears): Promise<void> {
+    const clock = this.#clock, { signal } = this.#options;
+    const { promise, resolve, reject } = Promise.withResolvers<void>();
+    let timer: Timer | undefined, isOver = false;
+    const step = (): void => {
+      if (isOver) return;
+      timer?.cancel();
+      try {
+        signal?.throwIfAborted();
+        ears.read();
+        const nowMs = clock.nowMs(), nextMs = role.step(nowMs);
+        if (nextMs !== DONE && nowMs < this.#deadlineMs) {
+          timer = clock.after(Math.min(nextMs, this.#deadlineMs) - nowMs, step);
+          return ears.listen(step);
+        }
+        if (nextMs !== DONE) role.expire();
+        resolve();
+      } catch (error) {
+        reject(error);
+      }
+      isOver = true;
+      ears.listen();
+      signal?.removeEventListener("abort", step);
+    };
+    signal?.addEventListener("abort", step);
+    step();
+    return promise;
+  }
+}
+
+/** Packets that come early are held for the kernel. */
+function earsOf(link: Link): Ears {
+  return {
+    read: () => link.intake.poll(undefined),
+    listen: (callback) => callback ? link.unmask(callback) : link.mask(),
   };
-  signal?.addEventListener("abort", step);
-  step();
-  return promise;
 }

@@ -1,14 +1,46 @@
-import type { Greeter } from "../protocol/station.ts";
+import { type Address, formatAddress } from "../address.ts";
+import { LinkError } from "../link_error.ts";
 
-/** What `BootRole.step` returns when the whole machine has joined. */
-export const BOOTED = -1;
+/** What `BootRole.step` returns when its part of the boot is over. */
+export const DONE = -1;
 
-/** One side of the boot, as a state machine. */
-export interface BootRole extends Greeter {
-  /** Sends what is due. Returns when to call again if nothing comes, or BOOTED. Throws a LinkError. */
+/** A node's part in one stretch of the boot, as a state machine. */
+export interface BootRole {
+  /** Sends what is due. Returns when to call again if nothing comes, or DONE. Throws a LinkError. */
   step(nowMs: number): number;
   /** The time allowed is over. Throws a LinkError, unless the machine is whole and only a last word is missing. */
   expire(): void;
+}
+
+const RETRY_MS = 10;
+export const RETRY_MS_MAX = 100;
+
+/** When to repeat a question: soon at first, and then less often. */
+export class Repeater {
+  tries = 0;
+  dueMs = -Infinity;
+  readonly #pauseMsMax: number;
+
+  constructor(pauseMsMax: number = RETRY_MS_MAX) {
+    this.#pauseMsMax = pauseMsMax;
+  }
+
+  /** Whether to ask now. If so, that counts as a try. */
+  isDue(nowMs: number): boolean {
+    if (nowMs < this.dueMs) return false;
+    this.dueMs = nowMs + Math.min(RETRY_MS * 1.5 ** this.tries++, this.#pauseMsMax);
+    return true;
+  }
+}
+
+export function cannotJoin(
+  node0: Address,
+  nodeId: number | undefined,
+  cause: string,
+  kind: LinkError["kind"] = "boot-failed",
+): LinkError {
+  const asWhom = nodeId === undefined ? "" : ` as node ${nodeId}`;
+  return new LinkError(kind, `Cannot join the machine at ${formatAddress(node0)}${asWhom}: ${cause}`);
 }
 
 /** Who has not joined: how many, and the first few of them. */

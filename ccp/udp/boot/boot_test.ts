@@ -1,12 +1,12 @@
 import { assert, assertEquals, assertLessOrEqual, assertMatch, assertRejects } from "@std/assert";
-import { decodeHandshake, encodeHandshake, HANDSHAKE_BYTES } from "./handshake.ts";
+import { decodeHandshake, encodeHandshake, PLAIN_HANDSHAKE_BYTES } from "./handshake.ts";
 import { LinkError, type LinkOptions } from "../mod.ts";
 import { Network, VirtualHost } from "../testing/network.ts";
 import { bootMachine, content, NODE_0, startNode, TestNode } from "../testing/node.ts";
 import { READY } from "../protocol/wire.ts";
 
 function start(network: Network, options: Partial<LinkOptions>, salt = 0) {
-  return startNode(new VirtualHost(network, options.nodeCount ?? 2, salt), options);
+  return startNode(new VirtualHost(network, salt), options);
 }
 
 async function assertFails(network: Network, boot: Promise<unknown>, text: string, limitMs?: number): Promise<void> {
@@ -17,7 +17,7 @@ async function assertFails(network: Network, boot: Promise<unknown>, text: strin
 
 Deno.test("udp boot: nodes start in any order, and none is done before the last has come", async () => {
   const network = new Network();
-  const hosts = [0, 1, 2].map(() => new VirtualHost(network, 3));
+  const hosts = [0, 1, 2].map(() => new VirtualHost(network));
   hosts[0].state = "dead";
   let booted = 0;
   for (const nodeId of [2, 0, 1]) {
@@ -39,7 +39,7 @@ Deno.test("udp boot: at 30% loss it ends well although each node computes as soo
   for (let seed = 0; seed < 20; seed++) {
     const network = new Network();
     const boots = [0, 1, 2, 3].map(async (nodeId) => {
-      const host = new VirtualHost(network, 4);
+      const host = new VirtualHost(network);
       const hal = await startNode(host, { nodeId, nodeCount: 4, faults: { loss: 0.3, dup: 0.1, reorder: 0.1, seed } });
       host.state = "busy";
       return hal.ccp.nodeId;
@@ -71,6 +71,7 @@ const REFUSALS: [Partial<LinkOptions>, string][] = [
   [{ nodeCount: 9, nodeId: 8 }, "the node count is 9 here but 2 on node 0"],
   [{ poolPackets: 512 }, "poolPackets is 512 here but 0 on node 0"],
   [{ datagramBytes: 1200 }, "datagramBytes is 1200 here but 1400 on node 0"],
+  [{ encrypt: true }, "encryption is on here but off at node 0"],
 ];
 
 for (const [options, text] of REFUSALS) {
@@ -97,17 +98,64 @@ Deno.test("udp boot: another protocol version is named on both sides", async () 
   // The joiner's HELLO is made to look newer, and so is node 0's answer.
   const answers: unknown[] = [];
   network.route = ({ bytes, from }) => {
-    if (from.host === NODE_0.host) answers.push([decodeHandshake(bytes)?.verdict, decodeHandshake(bytes)?.version]);
-    bytes[4] = 2;
+    if (from.host === NODE_0.host) answers.push([decodeHandshake(bytes)?.step, decodeHandshake(bytes)?.version]);
+    bytes[4] = 3;
     return 0.05;
   };
   await assertFails(
     network,
     start(network, { nodeId: 1 }),
-    "node 0 speaks protocol version 2, and this node version 1",
+    "node 0 speaks protocol version 3, and this node version 2",
   );
-  assertEquals(answers, [["version", 1]]);
+  assertEquals(answers, [["refusal", 2]]);
   await assertFails(network, node0, "a node at 10.0.0.1:7000 was refused for a different version");
+});
+
+Deno.test("udp boot: a node of version 1 is refused in the form that it reads", async () => {
+  const network = new Network(), nonce = content(1, 16), from = { host: "10.9.9.9", port: 1 };
+  start(network, {});
+  network.send({
+    from,
+    to: NODE_0,
+    bytes: Uint8Array.of(0x50, 0x52, 0x41, 0x53, 1, 0, 0, 0, ...nonce, ...Array(64).fill(0)),
+  });
+  await network.pass(1);
+  assertEquals(network.log[1].bytes, Uint8Array.of(0x50, 0x52, 0x41, 0x53, 2, 0, 3, 1, ...nonce, ...Array(64).fill(0)));
+});
+
+Deno.test("udp boot: a node that needs encryption does not join a machine on loopback that has none", async () => {
+  const network = new Network();
+  start(network, { encrypt: true, boundHost: "127.0.0.1" });
+  await assertFails(network, start(network, { nodeId: 1, encrypt: true }), "this node needs encryption");
+});
+
+Deno.test("udp boot: nodes that reach node 0 but not each other fail, and the port is named", async () => {
+  const network = new Network();
+  network.lose(({ from, to }) => from.host !== NODE_0.host && to.host !== NODE_0.host);
+  const boots = [0, 1, 2].map((nodeId) => start(network, { nodeId, nodeCount: 3 }));
+  await assertFails(network, boots[1], "node 2 does not answer at 10.0.0.2:7000: give each node a port", 6000);
+  await assertFails(network, boots[0], "node 1 has closed after a failure before it was ready", 1);
+  await assertFails(network, boots[2], "node 0 has closed after a failure", 1);
+});
+
+Deno.test("udp boot: each node learns how many share its host", async () => {
+  const network = new Network(), counts: (() => number)[] = [];
+  // Nodes 2 and 3 seem to be one host, and node 1 to be beside node 0.
+  const seenAs = ["", NODE_0.host, "10.0.0.2", "10.0.0.2", "10.0.0.4"];
+  const hosts = seenAs.map(() => new VirtualHost(network)), send = network.send.bind(network);
+  network.send = ({ from, to, bytes }) => {
+    const sender = hosts.findIndex(({ address }) => address === from);
+    send({
+      from: sender === 0 ? from : { host: seenAs[sender], port: sender },
+      to: hosts[to.port]?.address ?? to,
+      bytes,
+    });
+  };
+  await network.settle(Promise.all(hosts.map((host, nodeId) => {
+    const cores = (count: () => number) => (counts[nodeId] = count, { areShared: false });
+    return startNode(Object.assign(host, { cores }), { nodeId, nodeCount: 5 });
+  })));
+  assertEquals(counts.map((count) => count()), [2, 2, 2, 2, 1]);
 });
 
 Deno.test("udp boot: every node that waits names those that never came, whoever gives up first", async () => {
@@ -124,7 +172,7 @@ Deno.test("udp boot: every node that waits names those that never came, whoever 
 
 Deno.test("udp boot: a node 0 that never answers, or that dies, is named", async () => {
   const network = new Network();
-  const host = new VirtualHost(network, 3);
+  const host = new VirtualHost(network);
   host.state = "dead";
   await assertFails(
     network,
@@ -171,7 +219,7 @@ Deno.test("udp boot: a recording of one run gets nowhere in the next, towards ei
 
   for (const nodeId of [0, 1]) {
     const network = new Network();
-    const hosts = [0, 1].map(() => new VirtualHost(network, 2, 100));
+    const hosts = [0, 1].map(() => new VirtualHost(network, 100));
     const boot = startNode(hosts[nodeId], { nodeId, timeout: 1000 });
     for (const flight of recorded.network.log.filter(({ to }) => to.host === hosts[nodeId].address.host)) {
       network.send(flight);
@@ -200,8 +248,8 @@ Deno.test("udp boot: strangers are counted, answered with no more than they sent
   network.log.length = 0;
   for (let i = 0; i < 200; i++) {
     const from = { host: `10.9.9.${i}`, port: 1 }, nonce = content(i, 16);
-    const data = new Uint8Array(Int32Array.of(1 | 40 << 16, i % 50, i, i, 0, 0, 0, 0, 0, 0).buffer);
-    for (const bytes of [data, content(i), encodeHandshake({ step: "join", nonce, nodeId: 1 }, "guess")]) {
+    const data = new Uint8Array(Int32Array.of(1 | 40 << 16, i, i, i % 50, 0, 0, 0, 0, 0, 0).buffer);
+    for (const bytes of [data, content(i), encodeHandshake({ step: "join", nonce })]) {
       for (const host of hosts.slice(0, 2)) host.arrive({ from, to: host.address, bytes });
     }
   }
@@ -214,7 +262,7 @@ Deno.test("udp boot: strangers are counted, answered with no more than they sent
       receiveBufferBytes,
     ]);
   });
-  assertEquals(network.log.map(({ bytes }) => bytes.length), Array(200).fill(HANDSHAKE_BYTES));
+  assertEquals(network.log.map(({ bytes }) => bytes.length), Array(200).fill(PLAIN_HANDSHAKE_BYTES));
 });
 
 Deno.test("udp boot: a node's cost is that of its page, and any two can meet after node 0 has died", async () => {

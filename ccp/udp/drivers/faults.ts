@@ -57,7 +57,7 @@ export class FaultySocket implements DatagramSocket {
   constructor(
     socket: DatagramSocket,
     { loss = 0, dup = 0, reorder = 0, delayMs = 0, seed = 0 }: Faults,
-    { nodeId, datagramBytes }: { nodeId: number; datagramBytes: number },
+    { nodeId = 0, datagramBytes }: { nodeId: number | undefined; datagramBytes: number },
     clock: Pick<Clock, "nowMs" | "after">,
   ) {
     this.pollable = socket.pollable;
@@ -105,6 +105,10 @@ export class FaultySocket implements DatagramSocket {
 
   notify(callback: () => void): void {
     this.#socket.notify(callback);
+  }
+
+  stats(): Record<string, unknown> {
+    return { ...this.#socket.stats?.(), faults: { ...this.injected } };
   }
 
   close(): Promise<void> {

@@ -22,7 +22,7 @@ Deno.test("udp faults: a mistake is named", () => {
 
 Deno.test("udp faults: they strike single datagrams of a run, and a seed repeats them", async () => {
   const survivors = async (faults: Faults): Promise<number[]> => {
-    const network = new Network(), host = new VirtualHost(network, 1);
+    const network = new Network(), host = new VirtualHost(network);
     const socket = new FaultySocket(host, faults, { nodeId: 0, datagramBytes: 1 }, network);
     socket.send(new Uint8Array(200).map((_, i) => i), 0, 200, host.address);
     await network.pass(10);

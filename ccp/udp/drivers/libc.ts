@@ -1,7 +1,6 @@
 // The few calls of Linux's libc that the polled driver makes. Constants are those of x86-64 and arm64 alike.
-import { type Address, IP_BYTES, ipFromBytes, ipToBytes, IPV4_OFFSET } from "../address.ts";
-
-export const LIBC = "libc.so.6";
+import { openLibc } from "../../platform/ffi.ts";
+import type { Library } from "../../platform/ffi_types.ts";
 
 export const AF_INET = 2;
 export const AF_INET6 = 10;
@@ -13,6 +12,11 @@ export const SOL_SOCKET = 1;
 export const SO_SNDBUF = 7;
 export const SO_RCVBUF = 8;
 export const SO_SNDTIMEO = 21;
+export const SOL_IP = 0;
+export const IP_PKTINFO = 8;
+export const SOL_IPV6 = 41;
+export const IPV6_RECVPKTINFO = 49;
+export const IPV6_PKTINFO = 50;
 export const SOL_UDP = 17;
 export const UDP_SEGMENT = 103;
 export const UDP_GRO = 104;
@@ -35,48 +39,34 @@ const SYMBOLS = {
   getsockopt: { parameters: ["i32", "i32", "i32", "buffer", "buffer"], result: "i32" },
   sendmsg: { parameters: ["i32", "pointer", "i32"], result: "i32" },
   sendmmsg: { parameters: ["i32", "pointer", "u32", "i32"], result: "i32" },
-  recvfrom: { parameters: ["i32", "pointer", "u32", "i32", "pointer", "pointer"], result: "i32" },
-  poll: { parameters: ["pointer", "u32", "i32"], result: "i32" },
+  recvmsg: { parameters: ["i32", "pointer", "i32"], result: "i32" },
+  ppoll: { parameters: ["pointer", "u32", "pointer", "pointer"], result: "i32" },
+  if_nametoindex: { parameters: ["buffer"], result: "u32" },
   shutdown: { parameters: ["i32", "i32"], result: "i32" },
   close: { parameters: ["i32"], result: "i32" },
   epoll_create1: { parameters: ["i32"], result: "i32" },
   epoll_ctl: { parameters: ["i32", "i32", "i32", "pointer"], result: "i32" },
-  __errno_location: { parameters: [], result: "pointer" },
 } as const;
 
-export type Libc = Deno.DynamicLibrary<typeof SYMBOLS>["symbols"] & {
-  /** This thread's errno, in element 0. */
-  readonly errno: Int32Array;
-};
+export type Libc = Library<typeof SYMBOLS>;
 
-let loaded: Libc | undefined;
-
-/** Loads libc once for this thread, and never unloads it: optimised code calls into it directly. */
 export function loadLibc(): Libc {
-  if (loaded !== undefined) return loaded;
-  const { symbols } = Deno.dlopen(LIBC, SYMBOLS);
-  const errno = new Int32Array(Deno.UnsafePointerView.getArrayBuffer(symbols.__errno_location()!, 4));
-  return loaded = { ...symbols, errno };
+  return openLibc(SYMBOLS);
 }
 
-/** struct sockaddr_in6, which is the larger, and sockaddr_in. The port is big-endian. */
-export const SOCKADDR_BYTES = 28;
-const SOCKADDR_PORT = 2;
-const SOCKADDR_IPV4 = 4;
-const SOCKADDR_IPV6 = 8;
+/** struct mmsghdr, which begins with a msghdr, and struct iovec; in 32-bit words. */
+export const MESSAGE_WORDS = 16;
+export const NAME = 0;
+export const NAME_LENGTH = 2;
+export const IOV = 4;
+export const IOV_COUNT = 6;
+export const CONTROL = 8;
+export const CONTROL_LENGTH = 10;
+export const IOVEC_WORDS = 4;
+export const IOVEC_BASE = 0;
+export const IOVEC_LENGTH = 2;
 
-/** An IPv6 socket reaches an IPv4 address through its mapped form. */
-export function encodeSockaddr({ host, port }: Address, family: number): Uint8Array<ArrayBuffer> {
-  const bytes = new Uint8Array(new ArrayBuffer(SOCKADDR_BYTES));
-  bytes.set([family, 0, port >> 8, port & 0xff]);
-  if (family === AF_INET6) bytes.set(ipToBytes(host), SOCKADDR_IPV6);
-  else bytes.set(ipToBytes(host).subarray(IPV4_OFFSET), SOCKADDR_IPV4);
-  return bytes;
-}
-
-export function decodeSockaddr(bytes: Uint8Array): Address {
-  const host = bytes[0] === AF_INET6
-    ? ipFromBytes(bytes.subarray(SOCKADDR_IPV6, SOCKADDR_IPV6 + IP_BYTES))
-    : bytes.subarray(SOCKADDR_IPV4, SOCKADDR_IPV4 + IP_BYTES - IPV4_OFFSET).join(".");
-  return { host, port: bytes[SOCKADDR_PORT] << 8 | bytes[SOCKADDR_PORT + 1] };
+export function writePointer(words: Int32Array, at: number, address: number): void {
+  words[at] = address | 0;
+  words[at + 1] = address / 2 ** 32 | 0;
 }

@@ -1,25 +1,16 @@
+import { addressOf, errno, pointerTo } from "../../platform/ffi.ts";
 import type { Address } from "../address.ts";
+import { ROUTE_BYTES } from "../pulse/pulse_thread.ts";
 import * as c from "./libc.ts";
+import { encodeRoute, ROUTE_CONTROL, ROUTE_CONTROL_LENGTH, SOCKADDR_BYTES } from "./libc_route.ts";
 
 /** The kernel takes this many segments in one send, and one IP packet's worth of bytes. */
 const SEGMENTS_MAX = 64;
 const SEND_BYTES_MAX = 65_000;
 
-/** struct mmsghdr, which begins with a msghdr, and struct iovec; in 32-bit words. */
-const MESSAGE_WORDS = 16;
-const NAME = 0;
-const NAME_LENGTH = 2;
-const IOV = 4;
-const IOV_COUNT = 6;
-const IOVEC_WORDS = 4;
-const IOVEC_BASE = 0;
-const IOVEC_LENGTH = 2;
-/** One block of memory holds the messages, then their iovecs, then the one sockaddr that they share. */
-const IOVECS = SEGMENTS_MAX * MESSAGE_WORDS;
-const SOCKADDR = IOVECS + SEGMENTS_MAX * IOVEC_WORDS;
-
-const addressOf = (view: ArrayBufferView): number =>
-  Number(Deno.UnsafePointer.value(Deno.UnsafePointer.of(view as Uint8Array<ArrayBuffer>)));
+/** One block of memory holds the messages, then their iovecs, then the one route that they share. */
+const IOVECS = SEGMENTS_MAX * c.MESSAGE_WORDS;
+const ROUTE = IOVECS + SEGMENTS_MAX * c.IOVEC_WORDS;
 
 /**
  * Sends a run of datagrams with one system call: as one buffer that the kernel or the NIC cuts (GSO), or failing that
@@ -31,9 +22,9 @@ export class LibcSender {
   readonly #fd: number;
   readonly #family: number;
   readonly #datagramBytes: number;
-  readonly #words = new Int32Array(SOCKADDR + c.SOCKADDR_BYTES / 4);
-  readonly #messages = Deno.UnsafePointer.of(this.#words);
-  readonly #sockaddrs = new WeakMap<Address, Int32Array>();
+  readonly #words = new Int32Array(ROUTE + ROUTE_BYTES / 4);
+  readonly #messages = pointerTo(this.#words);
+  readonly #routes = new WeakMap<Address, Int32Array>();
   readonly #bases = new WeakMap<Uint8Array, number>();
   #to: Address | undefined;
   #bytes: Uint8Array | undefined;
@@ -49,11 +40,12 @@ export class LibcSender {
     this.#offload = this.#setSegmentBytes(datagramBytes);
     const base = addressOf(this.#words);
     for (let i = 0; i < SEGMENTS_MAX; i++) {
-      const at = i * MESSAGE_WORDS;
-      this.#writePointer(at + NAME, base + 4 * SOCKADDR);
-      this.#words[at + NAME_LENGTH] = c.SOCKADDR_BYTES;
-      this.#writePointer(at + IOV, base + 4 * (IOVECS + i * IOVEC_WORDS));
-      this.#words[at + IOV_COUNT] = 1;
+      const at = i * c.MESSAGE_WORDS;
+      c.writePointer(this.#words, at + c.NAME, base + 4 * ROUTE);
+      this.#words[at + c.NAME_LENGTH] = SOCKADDR_BYTES;
+      c.writePointer(this.#words, at + c.IOV, base + 4 * (IOVECS + i * c.IOVEC_WORDS));
+      this.#words[at + c.IOV_COUNT] = 1;
+      c.writePointer(this.#words, at + c.CONTROL, base + 4 * ROUTE + ROUTE_CONTROL);
     }
   }
 
@@ -73,9 +65,9 @@ export class LibcSender {
 
   /** GSO is refused where the device cannot compute checksums, or a datagram is larger than the path's MTU. */
   #worthAnotherTry(): boolean {
-    const errno = this.#libc.errno[0];
+    const cause = errno();
     if (!this.#offload || this.#to!.port === 0) return false;
-    if (errno !== c.EIO && errno !== c.EINVAL && errno !== c.EMSGSIZE) return errno === c.EINTR;
+    if (cause !== c.EIO && cause !== c.EINVAL && cause !== c.EMSGSIZE) return cause === c.EINTR;
     this.#setSegmentBytes(0);
     this.#offload = false;
     return true;
@@ -86,11 +78,9 @@ export class LibcSender {
   }
 
   #aim(to: Address): void {
-    let sockaddr = this.#sockaddrs.get(to);
-    if (sockaddr === undefined) {
-      this.#sockaddrs.set(to, sockaddr = new Int32Array(c.encodeSockaddr(to, this.#family).buffer));
-    }
-    this.#words.set(sockaddr, SOCKADDR);
+    let route = this.#routes.get(to);
+    if (route === undefined) this.#routes.set(to, route = new Int32Array(encodeRoute(to, this.#family).buffer));
+    this.#words.set(route, ROUTE);
     this.#to = to;
   }
 
@@ -102,13 +92,9 @@ export class LibcSender {
   }
 
   #describe(index: number, offset: number, length: number): void {
-    const at = IOVECS + index * IOVEC_WORDS;
-    this.#writePointer(at + IOVEC_BASE, this.#base + offset);
-    this.#words[at + IOVEC_LENGTH] = length;
-  }
-
-  #writePointer(at: number, address: number): void {
-    this.#words[at] = address | 0;
-    this.#words[at + 1] = address / 2 ** 32 | 0;
+    const words = this.#words, at = IOVECS + index * c.IOVEC_WORDS;
+    c.writePointer(words, at + c.IOVEC_BASE, this.#base + offset);
+    words[at + c.IOVEC_LENGTH] = length;
+    words[index * c.MESSAGE_WORDS + c.CONTROL_LENGTH] = words[ROUTE + ROUTE_CONTROL_LENGTH / 4];
   }
 }

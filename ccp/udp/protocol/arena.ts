@@ -1,40 +1,47 @@
-import { PACKET_BYTES, PacketMemory } from "../../../hal/mod.ts";
+import { CONTENT_OFFSET, LONG_CONTENT_BYTES_MAX, PACKET_BYTES, PacketMemory } from "../../../hal/mod.ts";
+import { RECEIVE_BYTES } from "../host.ts";
 
-/** The socket reads into the start of the arena: the CCP's Rx buffer, and the most that UDP hands over at once. */
-export const RECEIVE_BYTES = 64 * 1024;
-/** No slot lies at offset 0. */
+/** No slot lies at offset 0, as the socket reads into the start of the arena: the CCP's Rx buffer. */
 export const NO_SLOT = 0;
-const SLOTS_MIN = 4;
+const LONG_SLOT_BYTES = CONTENT_OFFSET + LONG_CONTENT_BYTES_MAX;
+const ADDED_SLOTS_MIN = 4;
 
 /**
  * All that a node has received and not yet delivered. Its slots share one buffer with the socket's landing place
  * because `copyWithin` is the only bulk copy that needs no new view. The peers' windows bound its growth.
  */
 export class Arena {
-  /** Replaced when `take` finds no free slot. Offsets stay valid. */
+  /** Replaced when `take` finds no room. Offsets stay valid. */
   memory = new PacketMemory(new ArrayBuffer(RECEIVE_BYTES));
-  readonly #slotBytes: number;
-  readonly #free: number[] = [];
+  /** A short slot holds a datagram or an ordinary packet. */
+  readonly #shortBytes: number;
+  readonly #freeShort: number[] = [];
+  readonly #freeLong: number[] = [];
+  #usedBytes = RECEIVE_BYTES;
 
   constructor(datagramBytes: number) {
-    this.#slotBytes = Math.max(datagramBytes, PACKET_BYTES);
+    this.#shortBytes = Math.max(datagramBytes, PACKET_BYTES);
   }
 
-  /** The offset of a slot that holds a datagram or a packet. */
-  take(): number {
-    if (this.#free.length === 0) this.#grow();
-    return this.#free.pop()!;
+  /** The offset of a slot that holds so many bytes. */
+  take(bytes: number): number {
+    if (bytes <= this.#shortBytes) return this.#freeShort.pop() ?? this.#cut(this.#shortBytes);
+    return this.#freeLong.pop() ?? this.#cut(LONG_SLOT_BYTES);
   }
 
-  give(slot: number): void {
-    this.#free.push(slot);
+  /** `bytes` is what the slot was taken for. */
+  give(slot: number, bytes: number): void {
+    (bytes <= this.#shortBytes ? this.#freeShort : this.#freeLong).push(slot);
   }
 
-  #grow(): void {
-    const old = this.memory.bytes;
-    const addedBytes = Math.max(old.length - RECEIVE_BYTES, SLOTS_MIN * this.#slotBytes);
-    this.memory = new PacketMemory(new ArrayBuffer(old.length + addedBytes));
-    this.memory.bytes.set(old);
-    for (let end = old.length + addedBytes; end > old.length; end -= this.#slotBytes) this.give(end - this.#slotBytes);
+  #cut(slotBytes: number): number {
+    const slot = this.#usedBytes, old = this.memory.bytes;
+    this.#usedBytes += slotBytes;
+    if (this.#usedBytes > old.length) {
+      const addedBytes = Math.max(old.length - RECEIVE_BYTES, ADDED_SLOTS_MIN * this.#shortBytes, slotBytes);
+      this.memory = new PacketMemory(new ArrayBuffer(old.length + addedBytes));
+      this.memory.bytes.set(old);
+    }
+    return slot;
   }
 }

@@ -14,9 +14,8 @@ const PROBES_WITHOUT_BACKOFF = 3;
 /** How many datagrams may be in flight. It changes once a round: when a window's worth has arrived or been lost. */
 export class CongestionWindow {
   datagrams: number;
-  /** Set when the window held the sender back. A window that is not filled has not shown that it may grow. */
-  filled = false;
   readonly #datagramsMax: number;
+  #filled = false;
   #slowStart = true;
   #arrived = 0;
   #lost = 0;
@@ -24,6 +23,11 @@ export class CongestionWindow {
   constructor(datagramsMax: number) {
     this.#datagramsMax = datagramsMax;
     this.datagrams = Math.min(INITIAL_DATAGRAMS, datagramsMax);
+  }
+
+  /** The window has held the sender back. One that is not filled has not shown that it may grow. */
+  fill(): void {
+    this.#filled = true;
   }
 
   record(arrived: number, lost: number): void {
@@ -35,12 +39,12 @@ export class CongestionWindow {
       const kept = Math.max(0.5, 1 - 2 * this.#lost / total);
       this.datagrams = Math.max(DATAGRAMS_MIN, this.datagrams * kept | 0);
       this.#slowStart = false;
-    } else if (this.filled) {
+    } else if (this.#filled) {
       const step = this.#slowStart ? this.datagrams : this.datagrams >> 4;
       this.datagrams = Math.min(this.#datagramsMax, this.datagrams + step);
     }
     this.#arrived = this.#lost = 0;
-    this.filled = false;
+    this.#filled = false;
   }
 }
 
@@ -59,5 +63,20 @@ export class RoundTrip {
     const baseMs = Math.max(PROBE_MS_MIN, 1.5 * this.smoothedMs + 1);
     const backedOffMs = baseMs * 2 ** Math.max(0, unanswered - PROBES_WITHOUT_BACKOFF);
     return Math.max(baseMs, Math.min(backedOffMs, PROBE_MS_MAX));
+  }
+}
+
+/** The requests that a peer has left unanswered since it last made progress. */
+export class Backoff {
+  unanswered = 0;
+  askedMs = -Infinity;
+
+  ask(nowMs: number): void {
+    this.unanswered++;
+    this.askedMs = nowMs;
+  }
+
+  reset(): void {
+    this.unanswered = 0;
   }
 }

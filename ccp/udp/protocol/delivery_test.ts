@@ -1,5 +1,6 @@
 import { assert, assertEquals, assertGreater, assertLessOrEqual, assertMatch } from "@std/assert";
-import { CONTENT_BYTES_MAX } from "../../../hal/mod.ts";
+import { Buffer } from "node:buffer";
+import { CONTENT_BYTES_MAX, CONTENT_OFFSET, LONG_CONTENT_BYTES_MAX, NO_ROOM } from "../../../hal/mod.ts";
 import type { LinkOptions } from "../mod.ts";
 import type { Flight } from "../testing/network.ts";
 import { bootMachine, content, contents, NODE_0 } from "../testing/node.ts";
@@ -15,6 +16,7 @@ const CASES: Record<string, Partial<LinkOptions>> = {
   "counters that pass 2^32": { faults: ROUGH, firstSequence: 2 ** 32 - 100 },
   "the smallest datagrams": { faults: ROUGH, datagramBytes: 512 },
   "datagrams that hold half a packet exactly": { faults: ROUGH, datagramBytes: 1056 },
+  "encryption": { faults: ROUGH, encrypt: true, firstSequence: 2 ** 32 - 100 },
   "jumbo datagrams": { faults: ROUGH, datagramBytes: 8972 },
 };
 
@@ -32,8 +34,10 @@ for (const [name, options] of Object.entries(CASES)) {
 
     assertEquals([a.packets, b.packets], [packets, packets]);
     assertEquals(b.downs, [{ peer: 1, afterPackets: 800, orderly: true, reason: "has closed" }]);
-    const { faults, lost, resent, duplicates, outOfOrder, malformed, strangers } = a.stats;
-    for (const count of [...Object.values(faults), lost, resent, duplicates, outOfOrder]) assertGreater(count, 0);
+    const { faults, lost, resent, duplicates, replayed, outOfOrder, malformed, strangers } = a.stats;
+    for (const count of [...Object.values(faults), lost, resent, duplicates + replayed, outOfOrder]) {
+      assertGreater(count, 0);
+    }
     assertEquals([malformed, strangers], [0, strangersAtBoot]);
     assert(network.log.every(({ bytes }) => bytes.length <= (options.datagramBytes ?? 1400)));
   });
@@ -44,6 +48,49 @@ Deno.test("udp: packets sent together share datagrams, which have left by the ne
   a.send(1, ...contents(30, 80));
   await undefined;
   assertEquals(network.log.filter(isData).map(({ bytes }) => bytes.length), [1400, 32 + 30 * 88 - 1368]);
+});
+
+for (const options of [{}, { datagramBytes: 512, encrypt: true }, { datagramBytes: 65_000 }]) {
+  Deno.test(`udp: long packets arrive whole among short ones, with ${JSON.stringify(options)}`, async () => {
+    const { network, nodes: [a, b] } = await bootMachine(2, { ...options, faults: { ...ROUGH, loss: 0.05 } });
+    const transmitter = a.hal.ccp.transmitter(1), bulk = content(3, 1_000_003), expected: Uint8Array[] = [];
+    a.room = () => {};
+    for (let offset = 1, turn = 0; offset < bulk.length; turn++) {
+      await network.until(() => transmitter.claim() !== NO_ROOM);
+      const head = content(turn, 16), count = Math.min(bulk.length - offset, [1e6, 5, 3001, 1e6, 0][turn % 5]);
+      transmitter.memory.bytes.set(head, transmitter.claim() + CONTENT_OFFSET);
+      const taken = count === 0 ? (transmitter.send(16), 0) : transmitter.sendLong!(16, bulk, offset, count);
+      assert(taken <= count && taken >= Math.min(count, CONTENT_BYTES_MAX - 16));
+      expected.push(new Uint8Array(Buffer.concat([head, bulk.subarray(offset, offset += taken)])));
+    }
+    await network.until(() => b.packets.length === expected.length);
+    assert(b.packets.every((packet, i) => Buffer.compare(packet, expected[i]) === 0));
+    assertGreater(Math.max(...expected.map(({ length }) => length)), LONG_CONTENT_BYTES_MAX / 4);
+    assertEquals([a.stats.malformed, b.stats.malformed], [0, 0]);
+  });
+}
+
+Deno.test("udp: pushed messages leave within the call, acknowledged or not, and those of a stream share datagrams", async () => {
+  const { network, nodes: [a] } = await bootMachine(2), transmitter = a.hal.ccp.transmitter(1);
+  /** How many datagrams have left after each message of a burst. */
+  const burst = async (count: number, computeMs = 0): Promise<number[]> => {
+    network.log.length = 0;
+    const left = Array.from({ length: count }, () => {
+      transmitter.claim();
+      transmitter.send(8);
+      transmitter.push!();
+      network.skip(computeMs);
+      return network.log.length;
+    });
+    await undefined;
+    return [...left, network.log.length];
+  };
+  assertEquals([await burst(1), await burst(2), await burst(1)], [[1, 1], [1, 2, 2], [1, 1]]);
+  assertEquals(await burst(7), [1, 2, 3, 4, 4, 4, 4, 5]);
+  assertEquals(await burst(7), [1, 1, 1, 1, 1, 1, 1, 2]);
+  network.skip(1);
+  assertEquals(await burst(3), [1, 2, 3, 3]);
+  assertEquals(await burst(7, 0.1), [1, 2, 3, 4, 5, 6, 7, 7]);
 });
 
 Deno.test("udp: in a ping-pong the acks ride on the data", async () => {

@@ -1,7 +1,7 @@
-import { type CcpListener, CONTENT_BYTES_MAX, CONTENT_OFFSET, LENGTH_OFFSET } from "../../../hal/mod.ts";
+import { type CcpListener, CONTENT_OFFSET, LENGTH_OFFSET, LONG_CONTENT_BYTES_MAX } from "../../../hal/mod.ts";
 import { type Arena, NO_SLOT } from "./arena.ts";
-import type { Counters } from "./counters.ts";
 import type { Settings } from "../options.ts";
+import type { Tally } from "./tally.ts";
 import { distance, HEADER_BYTES, lengthOf, padded, SEQUENCE_WORD, SHAPE_WORD } from "./wire.ts";
 
 const NOTHING_HELD = new Int32Array(0);
@@ -9,11 +9,7 @@ const NOTHING_HELD = new Int32Array(0);
 export interface InboxContext {
   readonly settings: Settings;
   readonly arena: Arena;
-  readonly counters: Counters;
-  /** How many datagrams past the last delivered one a peer is invited to send. */
-  readonly invitedDatagrams: number;
-  /** Counts what listeners were told. */
-  reported: number;
+  readonly tally: Tally;
 }
 
 /** The receiving half of a connection: puts datagrams in order, and finds the packets in them. */
@@ -23,7 +19,7 @@ export class Inbox {
   /** Set for good when the stream holds a length that no packet can have. */
   corrupt = false;
   readonly #context: InboxContext;
-  readonly #peer: number;
+  readonly #member: number;
   /** The first datagram that the listener has not had. */
   #delivered: number;
   /** By sequence number, the slots of datagrams that wait for an earlier one or for a listener. */
@@ -34,15 +30,15 @@ export class Inbox {
   #assembledBytes = 0;
   #missingBytes = 0;
 
-  constructor(context: InboxContext, peer: number) {
+  constructor(context: InboxContext, member: number) {
     this.#context = context;
-    this.#peer = peer;
+    this.#member = member;
     this.received = this.#delivered = context.settings.firstSequence;
   }
 
-  /** The first datagram that the peer may not send yet. */
-  get limit(): number {
-    return (this.#delivered + this.#context.invitedDatagrams) | 0;
+  /** How many datagrams, from the first that has not come, the peer may send. */
+  get room(): number {
+    return Math.max(0, this.#context.settings.invitedDatagrams - distance(this.received, this.#delivered));
   }
 
   /** Whether `drain` has anything to deliver. */
@@ -63,14 +59,14 @@ export class Inbox {
   }
 
   drain(listener: CcpListener): void {
-    const { arena } = this.#context;
+    const { arena, settings: { datagramBytes } } = this.#context;
     while (this.ready) {
       const index = this.#delivered & (this.#held.length - 1), slot = this.#held[index];
       this.#held[index] = NO_SLOT;
       this.#heldCount--;
       this.#delivered = (this.#delivered + 1) | 0;
       this.#unpack(slot + HEADER_BYTES, slot + lengthOf(arena.memory.words[(slot >> 2) + SHAPE_WORD]), listener);
-      arena.give(slot);
+      arena.give(slot, datagramBytes);
     }
   }
 
@@ -88,30 +84,31 @@ export class Inbox {
 
   /** Returns all slots to the arena, once the peer is down. */
   clear(): void {
-    for (const slot of [...this.#held, this.#assembly]) if (slot !== NO_SLOT) this.#context.arena.give(slot);
+    const { arena, settings: { datagramBytes } } = this.#context;
+    for (const slot of this.#held) if (slot !== NO_SLOT) arena.give(slot, datagramBytes);
+    if (this.#missingBytes > 0) arena.give(this.#assembly, this.#assembledBytes + this.#missingBytes);
     this.#held = NOTHING_HELD;
-    this.#assembly = NO_SLOT;
     this.#heldCount = this.#missingBytes = 0;
     this.#delivered = this.received;
   }
 
   #hold(sequence: number, offset: number, length: number): boolean {
-    const { arena, counters, settings: { windowDatagrams } } = this.#context;
+    const { arena, tally, settings: { datagramBytes, windowDatagrams } } = this.#context;
     const ahead = distance(sequence, this.#delivered), index = sequence & (windowDatagrams - 1);
     if (ahead >= windowDatagrams) {
-      counters.malformed++;
+      tally.malformed++;
       return false;
     }
     if (this.#held === NOTHING_HELD) this.#held = new Int32Array(windowDatagrams);
     if (ahead < 0 || this.#held[index] !== NO_SLOT) {
-      counters.duplicates++;
+      tally.duplicates++;
       return false;
     }
-    const slot = this.#held[index] = arena.take();
+    const slot = this.#held[index] = arena.take(datagramBytes);
     arena.memory.bytes.copyWithin(slot, offset, offset + length);
     this.#heldCount++;
     if (sequence === this.received) this.#advance();
-    else counters.outOfOrder++;
+    else tally.outOfOrder++;
     return this.#heldCount === distance(this.received, this.#delivered);
   }
 
@@ -129,17 +126,17 @@ export class Inbox {
     if (this.#missingBytes > 0) at = this.#assemble(at, end, listener);
     while (at < end) {
       const memory = context.arena.memory, length = memory.words[(at + LENGTH_OFFSET) >> 2];
-      if (length < 0 || length > CONTENT_BYTES_MAX) {
+      if (length < 0 || length > LONG_CONTENT_BYTES_MAX) {
         this.corrupt = true;
         return;
       }
       const packetBytes = CONTENT_OFFSET + padded(length);
       if (at + packetBytes <= end) {
-        context.reported++;
-        listener.packet(this.#peer, memory, at, length);
+        context.tally.reported++;
+        listener.packet(this.#member, memory, at, length);
         at += packetBytes;
       } else {
-        if (this.#assembly === NO_SLOT) this.#assembly = context.arena.take();
+        this.#assembly = context.arena.take(packetBytes);
         this.#assembledBytes = 0;
         this.#missingBytes = packetBytes;
         at = this.#assemble(at, end, listener);
@@ -154,8 +151,9 @@ export class Inbox {
     this.#assembledBytes += taken;
     this.#missingBytes -= taken;
     if (this.#missingBytes === 0) {
-      this.#context.reported++;
-      listener.packet(this.#peer, memory, this.#assembly, memory.words[(this.#assembly + LENGTH_OFFSET) >> 2]);
+      this.#context.tally.reported++;
+      listener.packet(this.#member, memory, this.#assembly, memory.words[(this.#assembly + LENGTH_OFFSET) >> 2]);
+      this.#context.arena.give(this.#assembly, this.#assembledBytes);
     }
     return at + taken;
   }

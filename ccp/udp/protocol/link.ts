@@ -1,12 +1,14 @@
 import type { Ccp, CcpListener, Clock, Interrupts, Timer, Transmitter } from "../../../hal/mod.ts";
-import { Napper } from "../../nap.ts";
+import { LEFT } from "../../departures.ts";
+import type { DatagramSocket, LinkHost } from "../host.ts";
+import { Agenda } from "./agenda.ts";
 import { ACK_DELAY_MS } from "./congestion.ts";
-import { FaultySocket } from "../drivers/faults.ts";
-import type { LinkHost } from "../host.ts";
-import { checkLiveness } from "./liveness.ts";
-import { LEFT, type Peer } from "./peer.ts";
-import { askBeforeSleep, retry, sayGoodbye } from "./retry.ts";
-import type { Station } from "./station.ts";
+import type { Connection, ConnectionContext } from "./connection.ts";
+import { ConnectionTable, isPeer } from "./connection_table.ts";
+import { Directory } from "./directory.ts";
+import { Intake } from "./intake.ts";
+import { Liveness } from "./liveness.ts";
+import { askBeforeSleep, retry } from "./retry.ts";
 import { ABORT } from "./wire.ts";
 
 /** The finest step of the link's one timer. */
@@ -17,106 +19,117 @@ const ABORTS = 4;
 const DRAIN_POLLS_MAX = 256;
 const DEAF: CcpListener = { packet() {}, room() {}, down() {} };
 
-/** The CCP and its interrupt line over a station: decides when the socket is read and when timers run. */
+/** The CCP and its interrupt line: decides when the socket is read and when timers run. */
 export class Link implements Ccp, Interrupts {
   readonly nodeId: number;
   readonly nodeCount: number;
+  readonly member: number | undefined;
   readonly pollable: boolean;
   readonly costlyLook: boolean;
-  readonly #station: Station;
+  readonly nap: Interrupts["nap"];
+  /** For the boot. */
+  readonly table: ConnectionTable;
+  readonly directory: Directory;
+  readonly intake: Intake;
+  readonly #agenda = new Agenda<Connection>(() => this.#hurry());
+  readonly #context: ConnectionContext;
   readonly #host: LinkHost;
+  readonly #socket: DatagramSocket;
   readonly #timers: Pick<Clock, "after">;
-  readonly #napper: Napper;
-  #napDue = false;
+  readonly #liveness: Liveness;
   #timer: Timer | undefined;
-  #roundAtMs: number;
+  #isHurried = false;
   /** Whether `receive` was called since the last tick. */
-  #polled = false;
+  #wasPolled = false;
   #handler: (() => void) | undefined;
   #keepAlive = false;
   #keptAlive = false;
   /** Callers of `#until`. */
-  #waits: { done(): boolean; resolve(): void }[] = [];
+  readonly #waits = new Set<{ isDone(): boolean; resolve(): void }>();
   #closing: Promise<void> | undefined;
 
-  constructor(station: Station, host: LinkHost) {
-    this.nodeId = station.settings.nodeId;
-    this.nodeCount = station.settings.nodeCount;
-    this.pollable = station.socket.pollable;
+  constructor(parts: Omit<ConnectionContext, "agenda">, socket: DatagramSocket, host: LinkHost) {
+    const { settings, clock } = parts;
+    this.nodeId = settings.nodeId;
+    this.nodeCount = settings.nodeCount;
+    this.member = settings.isOpen ? settings.member : undefined;
+    this.pollable = socket.pollable;
     // Each poll is a system call. Without polling, those are few anyway.
-    this.costlyLook = this.pollable;
-    this.#station = station;
+    this.costlyLook = socket.pollable;
+    this.nap = socket.wait && ((limitMs) => this.#nap(limitMs));
+    this.#context = { ...parts, agenda: this.#agenda };
     this.#host = host;
-    this.#napper = new Napper(station.socket.wait);
-    this.#timers = host.backgroundTimers ?? host.clock;
-    this.#roundAtMs = host.clock.nowMs();
-    station.hurry = () => this.#tickAfter(ACK_DELAY_MS);
-    station.hurry();
+    this.#socket = socket;
+    this.#timers = host.backgroundTimers ?? clock;
+    this.table = new ConnectionTable(this.#context);
+    this.directory = new Directory(settings, clock, this.table);
+    this.intake = new Intake(this.#context, socket, this.table, this.directory);
+    this.#liveness = new Liveness(settings, this.table, this.directory, clock.nowMs());
+    parts.pulse?.start(settings);
+    this.#hurry();
   }
 
   transmitter(peer: number): Transmitter {
-    return this.#peer(peer);
+    const connection = this.#connect(peer);
+    // What is known of a peer that has gone needs no datagram, so no other interrupt would tell it.
+    if (this.#agenda.news.has(connection)) this.#hurry();
+    return connection;
   }
 
   receive(listener: CcpListener): number {
     if (this.#closing !== undefined) return 0;
-    const station = this.#station;
-    this.#polled = true;
-    station.reported = 0;
+    const { tally } = this.#context, reportedBefore = tally.reported;
+    this.#wasPolled = true;
     // An answer that the program has just written should not wait for a read.
-    station.flush();
-    const more = station.poll(listener);
-    if (this.#waits.length > 0) this.#endWaits();
-    return station.reported || (more ? 1 : 0);
+    this.#agenda.flush();
+    const hasMore = this.intake.poll(listener);
+    if (this.#waits.size > 0) this.#endWaits();
+    return tally.reported - reportedBefore || (hasMore ? 1 : 0);
   }
 
   flush(): Promise<void> {
-    const { flush, unsettled } = this.#station;
+    const { flush, unsettled } = this.#agenda;
     flush();
-    for (const peer of unsettled) if (!peer.outbox.empty) peer.ping();
-    return this.#until(() => unsettled.every((peer) => peer.outbox.empty));
+    for (const connection of unsettled) if (!connection.outbox.empty) connection.ping();
+    return this.#until(() => unsettled.values().every((connection) => connection.outbox.empty));
   }
 
   close(orderly: boolean): Promise<void> {
     return this.#closing ??= this.#close(orderly);
   }
 
-  declareDown(node: number, reason: string): void {
-    const station = this.#station, peer = this.#peer(node);
-    station.clock.nextTurn(() => {
+  declareDown(member: number, reason: string): void {
+    const connection = this.#connect(member);
+    this.#context.clock.nextTurn(() => {
       if (this.#closing === undefined) {
         // Its last packets, and its goodbye, may still be in the socket.
-        for (let polls = 0; polls < DRAIN_POLLS_MAX && station.poll(undefined); polls++);
+        for (let polls = 0; polls < DRAIN_POLLS_MAX && this.intake.poll(undefined); polls++);
       }
-      if (station.pulse?.goodbyes[node]) peer.depart(LEFT);
-      peer.expel(reason);
+      connection.expel(reason);
       this.#afterWork();
     });
   }
 
   stats(): Record<string, unknown> {
-    const { counters, peers, socket, arena, pulse } = this.#station;
+    const { aead, arena, pulse, settings, tally: { reported: _, departures: __, ...tally } } = this.#context;
     return {
-      ...(this.#host.socket.name && { driver: this.#host.socket.name }),
-      ...counters,
-      strangers: counters.strangers + (pulse?.strangers[0] ?? 0),
-      peers: peers.size,
+      name: "udp",
+      ...this.#socket.stats?.(),
+      cipher: settings.isEncrypted ? aead.name : "none",
+      ...tally,
+      strangers: tally.strangers + (pulse?.dropped.strangers ?? 0),
+      replayed: tally.replayed + (pulse?.dropped.replayed ?? 0),
+      peers: this.table.size,
       receiveBufferBytes: arena.memory.bytes.length,
-      ...(socket instanceof FaultySocket && { faults: { ...socket.injected } }),
     };
   }
 
   unmask(handler: () => void): void {
     if (this.#closing !== undefined) return;
-    const station = this.#station;
     this.#handler = handler;
     this.#holdProcess();
-    for (const peer of station.unsettled) askBeforeSleep(station, peer);
-    if (this.#napDue) return;
-    this.#napDue = this.#napper.wanted();
-    // A turn later the program has done all that it can, so a nap holds up none of its microtasks.
-    if (this.#napDue) station.clock.nextTurn(this.#nap);
-    else station.socket.notify(this.#onReadable);
+    this.#askBeforeSleep();
+    this.#socket.notify(this.#onReadable);
   }
 
   mask(): void {
@@ -129,31 +142,33 @@ export class Link implements Ccp, Interrupts {
     if (!on || this.#handler !== undefined) this.#holdProcess();
   }
 
-  #peer(id: number): Peer {
-    if (!Number.isInteger(id) || id < 0 || id >= this.nodeCount || id === this.nodeId) {
-      throw new RangeError(`Node ${id} is no peer of node ${this.nodeId} in a machine of ${this.nodeCount}`);
-    }
-    return this.#station.peer(id);
+  #connect(member: number): Connection {
+    if (isPeer(this.#context.settings, member)) return this.directory.connect(member);
+    throw new RangeError(`Node ${member} is no peer of node ${this.nodeId} in a machine of ${this.nodeCount}`);
+  }
+
+  #nap(limitMs: number): void {
+    if (this.#closing !== undefined || this.#agenda.news.size > 0) return;
+    this.#agenda.flush();
+    this.#askBeforeSleep();
+    this.#socket.wait!(limitMs);
+  }
+
+  #askBeforeSleep(): void {
+    for (const connection of this.#agenda.unsettled) askBeforeSleep(connection, this.#context.clock);
   }
 
   #holdProcess(): void {
-    const on = this.#waits.length > 0 || (this.#keepAlive && !this.#station.closed);
+    const on = this.#waits.size > 0 || (this.#keepAlive && !this.#context.outlet.isClosed);
     if (on !== this.#keptAlive) this.#host.keepAlive?.(this.#keptAlive = on);
   }
 
-  readonly #nap = (): void => {
-    this.#napDue = false;
-    if (this.#handler === undefined) return;
-    if (this.#keepAlive && this.#napper.nap()) this.#raise();
-    else this.#station.socket.notify(this.#onReadable);
-  };
-
   readonly #onReadable = (): void => {
     if (this.#closing === undefined) return this.#raise();
-    if (this.#station.closed) return;
-    this.#station.poll(DEAF);
+    if (this.#context.outlet.isClosed) return;
+    this.intake.poll(DEAF);
     this.#endWaits();
-    this.#station.socket.notify(this.#onReadable);
+    this.#socket.notify(this.#onReadable);
   };
 
   #raise(): void {
@@ -163,85 +178,88 @@ export class Link implements Ccp, Interrupts {
   }
 
   #afterWork(): void {
-    if (this.#waits.length > 0) this.#endWaits();
-    if (this.#station.hasNews) this.#raise();
+    this.#endWaits();
+    if (this.#agenda.news.size > 0) this.#raise();
+  }
+
+  #hurry(): void {
+    if (!this.#isHurried) this.#tickAfter(ACK_DELAY_MS);
   }
 
   #tickAfter(delayMs: number): void {
     this.#timer?.cancel();
-    this.#station.hurried = delayMs <= ACK_DELAY_MS;
-    if (!this.#station.closed) this.#timer = this.#timers.after(delayMs, this.#tick);
+    this.#isHurried = delayMs <= ACK_DELAY_MS;
+    if (!this.#context.outlet.isClosed) this.#timer = this.#timers.after(delayMs, this.#tick);
   }
 
   readonly #tick = (): void => {
-    const station = this.#station, { unsettled } = station;
+    const { unsettled } = this.#agenda;
+    this.#context.pulse?.tick();
     // The protocol goes on while nobody calls `receive`, and never blames a peer for an answer that lies unread.
-    if (this.#closing !== undefined) station.poll(DEAF);
-    else if (!this.#polled && this.#handler === undefined) station.poll(undefined);
-    this.#polled = false;
+    if (this.#closing !== undefined) this.intake.poll(DEAF);
+    else if (!this.#wasPolled && this.#handler === undefined) this.intake.poll(undefined);
+    this.#wasPolled = false;
 
-    const nowMs = station.clock.nowMs();
-    if (nowMs >= this.#roundAtMs) this.#roundAtMs = checkLiveness(station, nowMs, this.#roundAtMs);
-    let nextMs = this.#roundAtMs, kept = 0;
-    for (const peer of unsettled) {
-      const dueMs = retry(station, peer, nowMs);
+    const nowMs = this.#context.clock.nowMs();
+    let nextMs = this.#liveness.check(nowMs);
+    for (const connection of unsettled) {
+      const dueMs = retry(connection, this.directory, nowMs);
       nextMs = Math.min(nextMs, dueMs);
-      if (dueMs < Infinity) unsettled[kept++] = peer;
-      else peer.inUnsettled = false;
+      if (dueMs === Infinity) unsettled.delete(connection);
     }
-    unsettled.length = kept;
     this.#tickAfter(Math.max(TICK_MS, nextMs - nowMs));
     this.#afterWork();
   };
 
-  /** Resolves when `done` holds after a read of the socket or a tick. The process stays alive meanwhile. */
-  #until(done: () => boolean): Promise<void> {
-    if (done()) return Promise.resolve();
+  /** Resolves when `isDone` holds after a read of the socket or a tick. The process stays alive meanwhile. */
+  #until(isDone: () => boolean): Promise<void> {
+    if (isDone()) return Promise.resolve();
     const { promise, resolve } = Promise.withResolvers<void>();
-    this.#waits.push({ done, resolve });
+    this.#waits.add({ isDone, resolve });
     this.#holdProcess();
     return promise;
   }
 
   #endWaits(): void {
-    if (!this.#waits.some((wait) => wait.done())) return;
-    this.#waits = this.#waits.filter((wait) => !wait.done() || void wait.resolve());
-    this.#holdProcess();
+    for (const wait of this.#waits) {
+      if (!wait.isDone()) continue;
+      this.#waits.delete(wait);
+      wait.resolve();
+      this.#holdProcess();
+    }
   }
 
   async #close(orderly: boolean): Promise<void> {
-    const station = this.#station;
     this.mask();
-    station.flush();
+    this.#agenda.flush();
     if (orderly) {
-      station.socket.notify(this.#onReadable);
+      this.#socket.notify(this.#onReadable);
       // Node 0 hears last, because it tells whoever asks that this node has nothing more to send.
-      await this.#leave((peer) => peer.id !== 0);
+      await this.#leave((connection) => connection.member !== 0);
       await this.#leave(() => true);
     }
-    for (const peer of station.peers.values()) {
-      for (let i = 0; i < ABORTS && peer.departure === undefined && !orderly; i++) peer.signal(ABORT);
-      peer.depart(LEFT);
+    for (const connection of this.table) {
+      for (let i = 0; i < ABORTS && connection.departure === undefined && !orderly; i++) connection.signal(ABORT);
+      connection.depart(LEFT);
     }
-    station.closed = true;
+    this.#context.outlet.close();
     this.#timer?.cancel();
     this.#endWaits();
     this.#holdProcess();
-    await station.socket.close();
+    await this.#socket.close();
   }
 
   /** Says goodbye to the chosen peers, and to any such that turn up meanwhile. */
-  async #leave(chosen: (peer: Peer) => boolean): Promise<void> {
-    const station = this.#station;
+  async #leave(isChosen: (connection: Connection) => boolean): Promise<void> {
     for (;;) {
-      const peers = [...station.peers.values()].filter((peer) => chosen(peer) && peer.departure === undefined);
-      if (peers.length === 0) return;
-      for (const peer of peers) {
-        sayGoodbye(peer);
-        peer.askedMs = station.clock.nowMs();
-        station.attend(peer);
+      const chosen = [...this.table].filter((connection) => isChosen(connection) && !connection.departure);
+      if (chosen.length === 0) return;
+      for (const connection of chosen) {
+        connection.sayGoodbye();
+        connection.backoff.ask(this.#context.clock.nowMs());
+        this.#agenda.attend(connection);
       }
-      await this.#until(() => peers.every((peer) => peer.departure !== undefined));
+      await this.#until(() => chosen.every((connection) => connection.departure !== undefined));
     }
   }
 }

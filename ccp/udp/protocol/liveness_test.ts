@@ -1,5 +1,5 @@
 import { assert, assertEquals, assertGreater, assertLessOrEqual } from "@std/assert";
-import { DATA_PORT } from "../testing/network.ts";
+import { DATA_PORT, PULSE_PORT } from "../testing/network.ts";
 import { bootMachine, content, contents, type Machine } from "../testing/node.ts";
 import { ABORT, BYE, BYE_ACK } from "./wire.ts";
 
@@ -34,6 +34,23 @@ Deno.test("udp: a node that computes for a minute stays, even at first contact a
   assertEquals(nodes[2].packets, contents(200));
   assertEquals(nodes.flatMap((node) => node.downs), []);
 });
+
+for (const busy of [[2], [0, 2]]) {
+  Deno.test(`udp: with only the data ports open, nodes ${busy} compute for a minute and stay, at first contact too`, async () => {
+    const { network, hosts, nodes } = await bootMachine(4, { encrypt: true });
+    nodes[3].send(2, content(1));
+    await network.pass(10);
+    network.lose(({ to }) => to.port === PULSE_PORT);
+    for (const node of busy) hosts[node].state = "busy";
+    nodes[1].send(2, content(2));
+    await network.pass(60_000);
+    assertEquals(nodes.flatMap((node) => node.downs), []);
+    hosts[2].state = "dead";
+    hosts[0].state = "running";
+    await network.until(() => nodes[3].downs.length > 0, 5200);
+    await network.until(() => nodes[1].downs.length > 0, 3000);
+  });
+}
 
 Deno.test("udp: a node that speaks first and then computes stays too", async () => {
   const { network, hosts, nodes } = await bootMachine(3);

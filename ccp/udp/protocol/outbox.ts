@@ -1,8 +1,14 @@
-import type { Clock, PacketMemory } from "../../../hal/mod.ts";
+import {
+  type Clock,
+  CONTENT_OFFSET,
+  LENGTH_OFFSET,
+  LONG_CONTENT_BYTES_MAX,
+  type PacketMemory,
+} from "../../../hal/mod.ts";
 import { CongestionWindow, INITIAL_DATAGRAMS, RoundTrip } from "./congestion.ts";
-import type { Counters } from "./counters.ts";
 import type { Settings } from "../options.ts";
 import { SendRing } from "./send_ring.ts";
+import type { Tally } from "./tally.ts";
 import {
   ACK_NOW,
   ACK_WORD,
@@ -10,6 +16,7 @@ import {
   distance,
   HEADER_WORDS,
   lengthOf,
+  padded,
   SEQUENCE_WORD,
   SHAPE_WORD,
   shapeOf,
@@ -27,16 +34,13 @@ const REORDER_STAMPS = 3;
 export interface Carrier {
   /** Fills in the fields that all datagrams of the connection have, in the header at word `at`. */
   sign(words: Int32Array, at: number): void;
-  carry(bytes: Uint8Array, offset: number, length: number): void;
+  carry(memory: PacketMemory, offset: number, length: number): void;
 }
 
 export interface OutboxContext {
   readonly settings: Settings;
   readonly clock: Clock;
-  readonly counters: Counters;
-  readonly datagramsPerSendMax: number;
-  /** When the datagram in hand was read. */
-  readonly readMs: number;
+  readonly tally: Tally;
 }
 
 /**
@@ -72,10 +76,10 @@ export class Outbox {
   #lost = 0;
 
   constructor(context: OutboxContext, carrier: Carrier) {
-    const { datagramBytes, firstSequence, windowDatagrams } = context.settings;
+    const { plainBytes, firstSequence, windowDatagrams } = context.settings;
     this.#context = context;
     this.#carrier = carrier;
-    this.#ring = new SendRing(datagramBytes, firstSequence);
+    this.#ring = new SendRing(plainBytes, firstSequence);
     this.window = new CongestionWindow(windowDatagrams);
     this.#unsent = this.#asked = this.#stamp = firstSequence;
     this.#limit = (firstSequence + Math.min(INITIAL_DATAGRAMS, windowDatagrams)) | 0;
@@ -100,16 +104,28 @@ export class Outbox {
   hasRoom(): boolean {
     const ring = this.#ring;
     if (distance(this.#limit, ring.open) <= ring.reach) return false;
-    if (this.#flying + this.#lost + distance(ring.open, this.#unsent) < this.window.datagrams) return true;
-    this.window.filled = true;
+    if (this.#uncongested > 0) return true;
+    this.window.fill();
     return false;
   }
 
+  /** Adds a packet whose content is `length` bytes. */
   append(packet: PacketMemory, length: number): void {
-    this.#ring.append(packet, length);
-    // The peer can start on a full run while the next is being written.
-    const run = this.#context.datagramsPerSendMax;
-    if (distance(this.#ring.open, this.#unsent) >= run) this.#sendUpTo((this.#unsent + run) | 0);
+    packet.words[LENGTH_OFFSET >> 2] = length;
+    this.#ring.append(packet, CONTENT_OFFSET + padded(length));
+    this.#sendFullRuns();
+  }
+
+  /** Adds a packet whose content goes on in `bytes`, as far as the windows allow. Returns how far. */
+  appendLong(packet: PacketMemory, length: number, bytes: Uint8Array, offset: number, count: number): number {
+    const ring = this.#ring;
+    const datagrams = Math.min(distance(this.#limit, ring.open), Math.max(this.#uncongested, ring.reach + 1));
+    const contentBytes = Math.min(ring.bytesFitting(datagrams) - CONTENT_OFFSET, LONG_CONTENT_BYTES_MAX);
+    const taken = Math.min(count, contentBytes - length);
+    packet.words[LENGTH_OFFSET >> 2] = length + taken;
+    ring.appendWithTail(packet, CONTENT_OFFSET + length, bytes.subarray(offset, offset + taken));
+    this.#sendFullRuns();
+    return taken;
   }
 
   flush(): void {
@@ -118,15 +134,15 @@ export class Outbox {
   }
 
   /** Takes the two fields that every datagram from the peer has. Returns whether they were news. */
-  acknowledge(ack: number, limit: number): boolean {
+  acknowledge(ack: number, room: number, nowMs: number): boolean {
     const ring = this.#ring;
-    const count = distance(ack, ring.oldest), room = distance(limit, ack);
+    const count = distance(ack, ring.oldest), limit = (ack + room) | 0;
     if (count < 0 || count > distance(this.#unsent, ring.oldest)) return false;
-    const opened = room >= 0 && room <= this.#context.settings.windowDatagrams && distance(limit, this.#limit) > 0;
+    const opened = room <= this.#context.settings.windowDatagrams && distance(limit, this.#limit) > 0;
     if (opened) this.#limit = limit;
     if (count === 0) return opened;
 
-    this.progressMs = this.#context.readMs;
+    this.progressMs = nowMs;
     const newest = ring.index(ack - 1);
     if (ring.states[newest] === FLYING) this.roundTrip.record(this.progressMs - ring.sentMs[newest]);
     let arrived = 0;
@@ -141,7 +157,7 @@ export class Outbox {
   }
 
   /** Takes the rest of the ACK at word `at`, after `acknowledge`: which later datagrams came, and the last stamp seen. */
-  review(words: Int32Array, at: number, bitmapWords: number): void {
+  review(words: Int32Array, at: number, bitmapWords: number, nowMs: number): void {
     const ring = this.#ring;
     const echo = words[at + STAMP_WORD];
     this.#answered ||= distance(echo, this.#question) >= 0;
@@ -162,8 +178,8 @@ export class Outbox {
     this.#lost += lost;
     this.window.record(arrived, lost);
     if (lost > 0) {
-      this.#context.counters.lost += lost;
-      this.lossMs = this.#context.readMs;
+      this.#context.tally.lost += lost;
+      this.lossMs = nowMs;
     }
     if (this.#lost > 0) this.#repair();
   }
@@ -187,6 +203,17 @@ export class Outbox {
     this.#ring.clear();
     this.#unsent = this.#ring.open;
     this.#flying = this.#lost = 0;
+  }
+
+  /** How many more datagrams the congestion window allows. */
+  get #uncongested(): number {
+    return this.window.datagrams - this.#flying - this.#lost - distance(this.#ring.open, this.#unsent);
+  }
+
+  /** The peer can start on a full run while the next is being written. */
+  #sendFullRuns(): void {
+    const run = this.#context.settings.datagramsPerSendMax, waiting = distance(this.#ring.open, this.#unsent);
+    if (waiting >= run) this.#sendUpTo((this.#unsent + waiting - waiting % run) | 0);
   }
 
   /** Returns 1 if the arrival is news. */
@@ -214,14 +241,14 @@ export class Outbox {
       this.#lost--;
       this.#flying++;
     }
-    this.#context.counters.resent++;
+    this.#context.tally.resent++;
     const length = this.#prepare(sequence, ACK_NOW, sentMs);
-    this.#carrier.carry(ring.memory.bytes, ring.offset(sequence), length);
+    this.#carrier.carry(ring.memory, ring.offset(sequence), length);
   }
 
   #sendUpTo(end: number): void {
     const ring = this.#ring;
-    const { clock, settings, datagramsPerSendMax } = this.#context;
+    const { clock, settings } = this.#context;
     const nowMs = this.sentMs = clock.nowMs();
     if (this.#unsent === ring.oldest) this.progressMs = nowMs;
     // Four ACKs a window keep it moving. Any others ride on the peer's own data.
@@ -233,14 +260,14 @@ export class Outbox {
         const sequence = this.#unsent;
         this.#unsent = (sequence + 1) | 0;
         this.#flying++;
-        last = this.#unsent === end || count === datagramsPerSendMax || ring.index(this.#unsent) === 0;
+        last = this.#unsent === end || count === settings.datagramsPerSendMax || ring.index(this.#unsent) === 0;
         const ask = last && distance(this.#unsent, this.#asked) >= askEvery;
         if (ask) this.#asked = this.#unsent;
         const length = this.#prepare(sequence, ask ? ACK_NOW : 0, nowMs);
-        last ||= length < settings.datagramBytes;
+        last ||= length < settings.plainBytes;
         bytes += length;
       }
-      this.#carrier.carry(ring.memory.bytes, offset, bytes);
+      this.#carrier.carry(ring.memory, offset, bytes);
     }
   }
 

@@ -1,5 +1,5 @@
-import { PACKET_BYTES, PacketMemory } from "../../../hal/mod.ts";
-import { DATA, distance, HEADER_BYTES, SHAPE_WORD, shapeOf } from "./wire.ts";
+import { LONG_CONTENT_BYTES_MAX, PACKET_BYTES, PacketMemory } from "../../../hal/mod.ts";
+import { DATA, distance, HEADER_BYTES, padded, SHAPE_WORD, shapeOf } from "./wire.ts";
 
 /** Up to this size a loop over words beats a call to `set`. */
 const LOOP_COPY_BYTES_MAX = 160;
@@ -44,19 +44,29 @@ export class SendRing {
     return this.index(sequence) * this.#datagramBytes;
   }
 
+  /** How many more bytes fit in so many datagrams, the open one included. */
+  bytesFitting(datagrams: number): number {
+    return datagrams * (this.#datagramBytes - HEADER_BYTES) - (this.#openBytes - HEADER_BYTES);
+  }
+
   /** Adds the first `length` bytes, a multiple of 8, of a memory that is one packet long. */
   append(packet: PacketMemory, length: number): void {
     if (distance(this.open, this.oldest) + this.reach >= this.#slots) this.#grow();
     const at = this.offset(this.open) + this.#openBytes;
-    if (length <= LOOP_COPY_BYTES_MAX) {
-      const from = packet.words, to = this.memory.words, base = at >> 2;
-      for (let i = 0; i < length >> 2; i++) to[base + i] = from[i];
-    } else {
-      // Copying all of the packet, into space that is free anyway, costs less than a view of its used part.
-      this.memory.bytes.set(packet.bytes, at);
-    }
-    if (this.#openBytes + length < this.#datagramBytes) this.#openBytes += length;
-    else this.#spread(at, length);
+    // Copying all of the packet, into space that is free anyway, costs less than a view of its used part.
+    if (length > LOOP_COPY_BYTES_MAX) this.memory.bytes.set(packet.bytes, at);
+    else this.#copyWords(packet, length, at);
+    this.#spread(at, length);
+  }
+
+  /** Adds the same, and then `tail`. */
+  appendWithTail(packet: PacketMemory, length: number, tail: Uint8Array): void {
+    const total = length + padded(tail.length);
+    while (this.bytesFitting(this.#slots - distance(this.open, this.oldest)) < total) this.#grow();
+    const at = this.offset(this.open) + this.#openBytes;
+    this.#copyWords(packet, length, at);
+    this.memory.bytes.set(tail, at + length);
+    this.#spread(at, total);
   }
 
   /** Ends the open datagram, if there is anything in it. */
@@ -77,8 +87,17 @@ export class SendRing {
     this.sentMs = NO_TIMES;
   }
 
+  #copyWords({ words }: PacketMemory, length: number, at: number): void {
+    const to = this.memory.words, base = at >> 2;
+    for (let i = 0; i < length >> 2; i++) to[base + i] = words[i];
+  }
+
   /** Moves what ran over the open datagram's end behind the headers of the next ones, the last piece first. */
   #spread(at: number, length: number): void {
+    if (this.#openBytes + length < this.#datagramBytes) {
+      this.#openBytes += length;
+      return;
+    }
     const payloadBytes = this.#datagramBytes - HEADER_BYTES;
     const fitted = this.#datagramBytes - this.#openBytes;
     const filled = 1 + ((length - fitted) / payloadBytes | 0);
@@ -100,7 +119,9 @@ export class SendRing {
     const oldSlots = this.#slots;
     this.#slots = Math.max(SLOTS_MIN, 2 * oldSlots);
     // A packet is first copied whole, and so may run past the last slot.
-    this.memory = new PacketMemory(new ArrayBuffer(this.#slots * this.#datagramBytes + PACKET_BYTES));
+    const slotsBytes = this.#slots * this.#datagramBytes;
+    const overrunBytes = Math.min(slotsBytes, LONG_CONTENT_BYTES_MAX + PACKET_BYTES);
+    this.memory = new PacketMemory(new ArrayBuffer(slotsBytes + overrunBytes));
     this.states = new Uint8Array(this.#slots);
     this.sentMs = new Float64Array(this.#slots);
     // A sequence number's new index is its old one, or that plus the old size: fill both halves.

@@ -1,7 +1,12 @@
 // A network and a clock that exist only in memory, on which tests run the real protocol.
+import * as crypto from "node:crypto";
 import { setImmediate } from "node:timers";
 import type { Clock, Timer } from "../../../hal/mod.ts";
-import { type Address, answerProbe, type DatagramSocket, type LinkHost, NOTHING, type Pulse } from "../mod.ts";
+import { nodeAead } from "../crypto/aead.ts";
+import { pairKey } from "../crypto/keys.ts";
+import type { Identity } from "../host.ts";
+import { type Address, type DatagramSocket, type LinkHost, NOTHING, type Pulse } from "../mod.ts";
+import { createResponder, LOOKS_BEFORE_BEATING, LOOKS_PER_SILENCE, type Responder } from "../pulse/responder.ts";
 
 export const DATA_PORT = 7000;
 export const PULSE_PORT = 7001;
@@ -35,6 +40,11 @@ export class Network implements Clock {
 
   nextTurn(callback: () => void): void {
     this.after(0, callback);
+  }
+
+  /** Moves the clock and runs nothing, as a caller that computes does. */
+  skip(ms: number): void {
+    this.#nowMs += ms;
   }
 
   lose(chosen: (flight: Flight) => boolean): void {
@@ -75,6 +85,48 @@ export class Network implements Clock {
   }
 }
 
+/** The real responder, with no thread. */
+class VirtualPulse implements Pulse {
+  readonly port = PULSE_PORT;
+  readonly dropped = { strangers: 0, replayed: 0 };
+  readonly followed = new Map<number, Address>();
+  identity: Identity | undefined;
+  lookMs = Infinity;
+  #responder: Responder | undefined;
+  readonly #goodbyes = new Set<number>();
+
+  start(identity: Identity & { readonly silenceMs: number }): void {
+    this.identity = identity;
+    this.lookMs = identity.silenceMs / LOOKS_PER_SILENCE;
+    this.#responder = createResponder({ crypto, nodeAead, pairKey }, identity);
+  }
+
+  tick(): void {}
+
+  follow(member: number, address: Address): void {
+    this.followed.set(member, address);
+  }
+
+  unfollow(member: number): void {
+    this.followed.delete(member);
+  }
+
+  hasGoodbyeFrom(member: number): boolean {
+    return this.#goodbyes.has(member);
+  }
+
+  answer(datagram: Uint8Array): Uint8Array | undefined {
+    const probe = this.#responder?.read(datagram) ?? "strangers";
+    if (typeof probe === "string") return void this.dropped[probe]++;
+    if (probe.isLeaving) this.#goodbyes.add(probe.member);
+    return this.#responder!.alive(probe);
+  }
+
+  beat(member: number): Uint8Array {
+    return this.#responder!.alive({ member, isLeaving: false });
+  }
+}
+
 /** "busy" blocks the event loop; "stopped" the pulse too; "dead" also loses what arrives. */
 export type HostState = "running" | "busy" | "stopped" | "dead";
 
@@ -85,7 +137,7 @@ export class VirtualHost implements LinkHost, DatagramSocket {
   readonly capacityBytes = 1 << 20;
   readonly datagramsPerSendMax = 1;
   readonly address: Address;
-  readonly pulse: Pulse;
+  readonly pulse = new VirtualPulse();
   readonly clock: Clock;
   readonly #network: Network;
   readonly #waiting: Flight[] = [];
@@ -93,15 +145,15 @@ export class VirtualHost implements LinkHost, DatagramSocket {
   #state: HostState = "running";
   #last: Flight | undefined;
   #callback: (() => void) | undefined;
-  #randomByte: number;
+  #beats: Timer | undefined;
+  readonly #seed: string;
+  #draws = 0;
 
-  constructor(network: Network, nodeCount: number, salt = 0) {
+  constructor(network: Network, salt = 0) {
     const number = network.hosts.size;
     this.address = { host: `10.0.${number >> 8}.${number & 0xff}`, port: DATA_PORT };
-    const goodbyes = new Uint8Array(nodeCount);
-    this.pulse = { port: PULSE_PORT, key: new Int32Array(2), goodbyes, strangers: new Uint32Array(1) };
     this.#network = network;
-    this.#randomByte = number + salt;
+    this.#seed = `${number} ${salt}`;
     this.clock = {
       nowMs: () => network.nowMs(),
       nextTurn: (callback) => network.nextTurn(() => this.#run(callback)),
@@ -116,11 +168,13 @@ export class VirtualHost implements LinkHost, DatagramSocket {
 
   set state(state: HostState) {
     this.#state = state;
+    this.#beats?.cancel();
+    if (state === "busy") this.#beatAfter(LOOKS_BEFORE_BEATING + 1);
     for (const task of this.#postponed.splice(0)) this.clock.nextTurn(task);
   }
 
   random(bytes: Uint8Array): void {
-    for (let i = 0; i < bytes.length; i++) bytes[i] = this.#randomByte++;
+    bytes.set(crypto.createHash("sha256").update(`${this.#seed} ${this.#draws++}`).digest().subarray(0, bytes.length));
   }
 
   arrive(flight: Flight): void {
@@ -128,8 +182,8 @@ export class VirtualHost implements LinkHost, DatagramSocket {
     if (flight.to.port === DATA_PORT) {
       if (this.#waiting.push(flight) === 1) this.#wake();
     } else if (this.#state !== "stopped") {
-      const bytes = flight.bytes.slice();
-      if (answerProbe(bytes, this.pulse)) this.#network.send({ from: flight.to, to: flight.from, bytes });
+      const bytes = this.pulse.answer(flight.bytes.slice());
+      if (bytes !== undefined) this.#network.send({ from: flight.to, to: flight.from, bytes });
     }
   }
 
@@ -158,6 +212,16 @@ export class VirtualHost implements LinkHost, DatagramSocket {
   close(): Promise<void> {
     this.#state = "dead";
     return Promise.resolve();
+  }
+
+  #beatAfter(looks: number): void {
+    if (this.pulse.lookMs === Infinity) return;
+    this.#beats = this.#network.after(looks * this.pulse.lookMs, () => {
+      for (const [member, to] of this.pulse.followed) {
+        this.#network.send({ from: this.address, to, bytes: this.pulse.beat(member) });
+      }
+      this.#beatAfter(1);
+    });
   }
 
   #wake(): void {

@@ -1,5 +1,5 @@
 import { type CcpListener, CONTENT_OFFSET, type Departure, NO_ROOM, type PacketMemory } from "../../../hal/mod.ts";
-import type { Counters } from "../protocol/counters.ts";
+import type { Tally } from "../protocol/tally.ts";
 import { bootUdp, type LinkOptions, type UdpHal } from "../mod.ts";
 import { DATA_PORT, Network, VirtualHost } from "./network.ts";
 
@@ -28,7 +28,7 @@ export class TestNode implements CcpListener {
     this.listen();
   }
 
-  get stats(): Counters & { peers: number; receiveBufferBytes: number; faults: Record<string, number> } {
+  get stats(): Tally & { cipher: string; peers: number; receiveBufferBytes: number; faults: Record<string, number> } {
     return this.hal.ccp.stats() as unknown as TestNode["stats"];
   }
 
@@ -62,7 +62,7 @@ export class TestNode implements CcpListener {
 }
 
 export function startNode(host: VirtualHost, options: Partial<LinkOptions>): Promise<UdpHal> {
-  const booted = bootUdp({ nodeId: 0, nodeCount: 2, secret: SECRET, join: NODE_0, ...options }, host);
+  const booted = bootUdp({ nodeId: 0, nodeCount: 2, secret: SECRET, encrypt: false, join: NODE_0, ...options }, host);
   // Tests look at the outcome later.
   booted.catch(() => {});
   return booted;
@@ -79,7 +79,7 @@ export async function bootMachine(
   options: Partial<LinkOptions> = {},
   network = new Network(),
 ): Promise<Machine> {
-  const hosts = Array.from({ length: nodeCount }, () => new VirtualHost(network, nodeCount));
+  const hosts = Array.from({ length: nodeCount }, () => new VirtualHost(network));
   const boots = hosts.map(async (host, nodeId) =>
     new TestNode(await startNode(host, { ...options, nodeId, nodeCount }))
   );

@@ -1,0 +1,147 @@
+import { Buffer } from "node:buffer";
+import { timingSafeEqual } from "node:crypto";
+import { type Address, formatAddress } from "../address.ts";
+import { KEY_BYTES } from "../crypto/aead.ts";
+import { hmac } from "../crypto/keys.ts";
+import { respond, type Response } from "../crypto/noise.ts";
+import type { LinkHost } from "../host.ts";
+import type { LinkOptions, Settings } from "../options.ts";
+import type { Outlet } from "../protocol/outlet.ts";
+import * as handshake from "./handshake.ts";
+import type { Seat, Seating } from "./seating.ts";
+import { bindingOf, locateJoiner } from "./whereabouts.ts";
+
+/** A challenge holds in the period in which it was made, and in the next. */
+const PERIOD_MS = 5000;
+
+const CAUSES: Partial<Record<handshake.Verdict, string>> = {
+  isOpen: "taking this for an open machine",
+  duplicate: "a duplicate id",
+  wantsEncryption: "a different setting of encryption",
+  isEncrypted: "a different setting of encryption",
+  confined: "being out of another node's reach",
+  family: "a different kind of address",
+};
+
+/** A node that was let in, and the answer to give it again if it has not heard. */
+interface Admission {
+  readonly seat: Seat;
+  readonly challenge: Uint8Array;
+  readonly welcome: Uint8Array;
+}
+
+/** Node 0's side of the handshake. A node that it refuses fails alone: the right one may still come. */
+export class Doorman {
+  /** Completes an error of node 0's own. */
+  lastRefusal = "";
+  readonly #settings: Settings;
+  readonly #host: LinkHost;
+  readonly #outlet: Outlet;
+  readonly #seating: Seating;
+  readonly #psk: Uint8Array;
+  readonly #exposure: number;
+  /** Challenges follow from this, so that node 0 remembers nothing of a node until it has answered one. */
+  readonly #challengeKey: Uint8Array;
+  /** By nonce: the nodes that may not have their welcome yet. */
+  readonly #admissions = new Map<string, Admission>();
+  /** The nonces of the others, for as long as their JOINs could be replayed: this period's, and the last one's. */
+  #spent = [new Set<string>(), new Set<string>()];
+  #period = 0;
+
+  constructor(settings: Settings, options: LinkOptions, host: LinkHost, outlet: Outlet, seating: Seating) {
+    this.#settings = settings;
+    this.#host = host;
+    this.#outlet = outlet;
+    this.#seating = seating;
+    this.#psk = handshake.pskOf(options.secret);
+    this.#exposure = bindingOf(options.boundHost) === "loopback" ? 0 : handshake.EXPOSED;
+    this.#challengeKey = this.#randomKey();
+  }
+
+  /** Returns false if the message is a stranger's. */
+  takeHandshake(bytes: Uint8Array, source: Address): boolean {
+    const message = handshake.decodeHandshake(bytes);
+    if (message === undefined || (message.step !== "hello" && message.step !== "join")) return false;
+    if (message.version !== handshake.WIRE_VERSION) return this.#turnAway("version", message, source);
+    this.#forget();
+    const { nonce } = message;
+    // The challenge binds a JOIN to this run, and to where and when it comes from. A replay earns only a new one.
+    const challengeIn = (period: number): Uint8Array =>
+      hmac(this.#challengeKey, nonce, `${formatAddress(source)} ${period}`).subarray(0, handshake.NONCE_BYTES);
+    const isMet = (age: number): boolean => timingSafeEqual(challengeIn(this.#period - age), message.challenge);
+    if (message.step === "join" && (isMet(0) || isMet(1))) return this.#takeJoin(message, source);
+    const challenge = challengeIn(this.#period);
+    this.#reply(handshake.encodeHandshake({ step: "challenge", detail: this.#exposure, nonce, challenge }), source);
+    return message.step === "hello";
+  }
+
+  #takeJoin(message: handshake.Handshake, source: Address): boolean {
+    const name = Buffer.from(message.nonce).toString("hex"), known = this.#admissions.get(name);
+    if (this.#spent.some((nonces) => nonces.has(name))) return true;
+    if (known !== undefined && timingSafeEqual(known.challenge, message.challenge)) return this.#welcome(known, source);
+
+    const response = respond(this.#psk, handshake.prologueOf(message), message.noise);
+    if (response === undefined) return this.#turnAway("secret", message, source);
+    const asked = handshake.decodeTerms(response.payload);
+    if (asked === undefined) return false;
+    const whereabouts = locateJoiner(source, asked);
+    const outcome = known?.seat.connection.member ?? this.#seating.judge(asked, whereabouts);
+    if (typeof outcome !== "number") {
+      this.#noteRefusal(source, CAUSES[outcome] ?? `a different ${outcome}`);
+      this.#reply(this.#verdict(message, response, { verdict: outcome }), source);
+      return true;
+    }
+    const seat = known?.seat ?? this.#seating.seat(outcome, source, asked.pulsePort, whereabouts);
+    const { machineKey } = this.#settings, nodesOnHost = this.#seating.nodesOn(whereabouts.host);
+    const welcome = this.#verdict(message, response, { member: outcome, machineKey, nodesOnHost });
+    const admission = { seat, challenge: message.challenge, welcome };
+    this.#admissions.set(name, admission);
+    return this.#welcome(admission, source);
+  }
+
+  #welcome({ seat: { connection }, welcome }: Admission, source: Address): true {
+    connection.signs.excuseUntil(this.#host.clock.nowMs());
+    this.#reply(welcome, source);
+    return true;
+  }
+
+  #verdict({ nonce }: handshake.Handshake, response: Response, granted: Partial<handshake.Terms>): Uint8Array {
+    const { isOpen, nodeCount, poolPackets, datagramBytes, encrypt, isEncrypted } = this.#settings;
+    const own = { isOpen, nodeCount, poolPackets, datagramBytes, wantsEncryption: encrypt !== false, isEncrypted };
+    const terms = handshake.encodeTerms({ ...own, pulsePort: this.#host.pulse?.port, ...granted });
+    return handshake.encodeHandshake({ step: "verdict", nonce, noise: response.answer(this.#randomKey(), terms) });
+  }
+
+  /** A stranger learns nothing of the machine, and gets nothing against which to try secrets. */
+  #turnAway(cause: "version" | "secret", { nonce }: handshake.Handshake, source: Address): false {
+    this.#noteRefusal(source, `a different ${cause}`);
+    const detail = cause === "version" ? handshake.WRONG_VERSION : handshake.WRONG_SECRET;
+    this.#reply(handshake.encodeHandshake({ step: "refusal", detail, nonce }), source);
+    return false;
+  }
+
+  #noteRefusal(source: Address, cause: string): void {
+    this.lastRefusal = `; a node at ${formatAddress(source)} was refused for ${cause}`;
+  }
+
+  #forget(): void {
+    const period = Math.floor(this.#host.clock.nowMs() / PERIOD_MS);
+    if (period !== this.#period) this.#spent = [new Set(), period === this.#period + 1 ? this.#spent[0] : new Set()];
+    this.#period = period;
+    for (const [name, { seat: { connection } }] of this.#admissions) {
+      if (!connection.signs.hasSpoken && connection.departure === undefined) continue;
+      this.#admissions.delete(name);
+      this.#spent[0].add(name);
+    }
+  }
+
+  #randomKey(): Uint8Array {
+    const key = new Uint8Array(KEY_BYTES);
+    this.#host.random(key);
+    return key;
+  }
+
+  #reply(bytes: Uint8Array, to: Address): void {
+    this.#outlet.emit(bytes, 0, bytes.length, to);
+  }
+}
