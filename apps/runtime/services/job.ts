@@ -30,6 +30,8 @@ export interface JobHost {
 export class Job {
   readonly question: Question;
   isTracked = false;
+  /** Whether its handler has made a promise that has not settled. */
+  isUnsettled = false;
   readonly #host: JobHost;
   readonly #borrowings: Borrowings | undefined;
   readonly #args: unknown[];
@@ -52,19 +54,15 @@ export class Job {
     return `${this.#host.service}.${this.question.subject}`;
   }
 
-  /** Returns whether the handler made a promise. One that makes none costs none. */
-  run(handler: Handler): boolean {
+  /** Makes no promise for a handler that makes none. */
+  run(handler: Handler): void {
     try {
       const result = handler(...this.#args);
-      if (typeof (result as PromiseLike<unknown>)?.then === "function") {
-        this.#follow(result as PromiseLike<unknown>);
-        return true;
-      }
-      this.#returned(result);
+      if (typeof (result as PromiseLike<unknown>)?.then === "function") this.#follow(result as PromiseLike<unknown>);
+      else this.#returned(result);
     } catch (thrown) {
       this.#answer(encodeFailure([Outcome.Thrown, thrown]));
     }
-    return false;
   }
 
   abortSignal(index: number, reason: unknown): void {
@@ -85,12 +83,14 @@ export class Job {
   async #follow(result: PromiseLike<unknown>): Promise<void> {
     if (this.question.fields[0] !== undefined) this.#track();
     if (this.#borrowings !== undefined) this.#watchCaller();
+    this.isUnsettled = true;
     this.#host.unsettled++;
     try {
       let value: unknown;
       try {
         value = await result;
       } finally {
+        this.isUnsettled = false;
         this.#host.unsettled--;
       }
       this.#returned(value);

@@ -35,8 +35,8 @@ export class JobTable implements JobHost {
     this.#cancelled.clear();
   }
 
-  /** Returns whether a handler ran and made a promise. */
-  start(call: Question): boolean {
+  /** Returns nothing if the call is refused. */
+  start(call: Question): Job | undefined {
     const key = this.#cancelled.size + this.#aborted.size === 0 ? undefined : callKey(call.asker, call.id);
     if (key !== undefined && this.#cancelled.delete(key)) return this.refuse(call, "port-dead", "it was given up");
     const handler = this.#handlers.get(call.subject as string);
@@ -47,13 +47,14 @@ export class JobTable implements JobHost {
       this.#aborted.delete(key);
     }
     this.size++;
-    return job.run(handler);
+    this.endpoint.answers.letGoOfParts();
+    job.run(handler);
+    return job;
   }
 
-  refuse(call: Question, code: "port-dead" | "not-found", reason: string): false {
+  refuse(call: Question, code: "port-dead" | "not-found", reason: string): undefined {
     const method = typeof call.subject === "string" ? call.subject : "";
     this.endpoint.answers.send(call, encodeFailure(refusal(code, cannotCall(this.service, method, reason))));
-    return false;
   }
 
   /** Takes what a caller says of its calls. */

@@ -10,15 +10,18 @@ import {
 } from "../../../kernel/mod.ts";
 import { Drain } from "./drain.ts";
 import { type Handler, tabulate } from "./handlers.ts";
+import type { Job } from "./job.ts";
 import { JobTable } from "./job_table.ts";
 import { Endpoint } from "./wire/endpoint.ts";
 import { Assembler } from "./wire/pieces.ts";
 import { BACKGROUND, endpointName, HIDDEN, ignore, ignoreEnd, Op, type Question } from "./wire/protocol.ts";
-import { nextTurn, Slice } from "./wire/signals.ts";
+import { nextTurn } from "./wire/signals.ts";
 
 const DEFAULT_CONCURRENCY = 64;
 /** Bounds the notices that are read ahead of one call, so that busy streams cannot hold it up for ever. */
 const NOTICES_AHEAD_MAX = 1024;
+/** A promise whose work is done may need a few microtasks to settle. Its answer must not wait for the next handler. */
+const SETTLING_STEPS_MAX = 16;
 const WITHOUT_WAITING: InnerOptions = { ...HIDDEN, timeout: 0 };
 
 /** `timeout` and `signal` bound the wait for the name, not the life of the service. */
@@ -75,7 +78,6 @@ class Server implements Service {
   readonly #jobs: JobTable;
   readonly #concurrency: number;
   readonly #assembler = new Assembler();
-  readonly #slice = new Slice();
   #state: "open" | "full" | "closing" | "ended" = "open";
   #drain: Drain | undefined = undefined;
   #onRoom = ignore;
@@ -132,8 +134,8 @@ class Server implements Service {
       for (let left = NOTICES_AHEAD_MAX; mayBeGivenUp && left > 0 && this.#notices.poll() > 0; left--) {
         await this.#notices.blockReceive(WITHOUT_WAITING).then((notice) => this.#take(notice), ignore);
       }
-      // A promise may need a few more steps to settle, and must not wait for them behind the next handler's work.
-      if (this.#start(call) && this.#slice.isOver) await this.#slice.renew();
+      const job = this.#start(call);
+      for (let left = SETTLING_STEPS_MAX; job?.isUnsettled && left > 0; left--) await undefined;
     }
   }
 
@@ -147,18 +149,17 @@ class Server implements Service {
     return question;
   }
 
-  #start(call: Question): boolean {
+  #start(call: Question): Job | undefined {
     const jobs = this.#jobs;
-    if (this.#state !== "open") return this.#startWhileClosing(call);
-    const madePromise = jobs.start(call);
+    if (this.#state !== "open") return this.#turnAway(call);
+    const job = jobs.start(call);
     if (jobs.size >= this.#concurrency && this.#state === "open") this.#heedCalls("full");
-    return madePromise;
+    return job;
   }
 
   /** A drain that began while this call was in hand has it first. */
-  #startWhileClosing(call: Question): boolean {
-    if (this.#drain?.admit(call.message, call)) return false;
-    return this.#jobs.refuse(call, "port-dead", "the service is closing");
+  #turnAway(call: Question): undefined {
+    if (!this.#drain?.admit(call.message, call)) this.#jobs.refuse(call, "port-dead", "the service is closing");
   }
 
   #heedCalls(state: "open" | "full" | "closing"): void {
@@ -193,7 +194,7 @@ class Server implements Service {
       this.#notices.poll();
       await this.#endpoint.notify(this.#notices.id, Op.Ping, 0);
       if (this.#state === "ended") return;
-      if (this.#jobs.start(call) && this.#slice.isOver) await this.#slice.renew();
+      if (this.#jobs.start(call)?.isUnsettled) await nextTurn();
     }
   }
 

@@ -8,7 +8,7 @@ import {
   assertStringIncludes,
 } from "@std/assert";
 import { connect, launch, ParasError, serve } from "../../../mod.ts";
-import { codeOf, gate, test } from "./testing/kit.ts";
+import { codeOf, gate, quiet, test } from "./testing/kit.ts";
 
 for (const link of ["loopback", "ring", "shm", "udp"] as const) {
   Deno.test(`services carry values, references, errors and the server's death on ${link}`, {
@@ -202,14 +202,13 @@ test("what cannot be sent fails one call, and the service goes on", async (clien
 test("calls start in order, up to the bound, and the rest wait with their caller", async (client, server) => {
   const { entered, open, wait } = gate();
   const started: number[] = [];
-  const handlers = { work: (job: number) => (started.push(job), wait().then(() => job)) };
+  const handlers = { work: (job: number) => (started.push(job) < 3 ? entered.then(wait) : wait()).then(() => job) };
   await serve(server, "s", handlers, { concurrency: 3 });
   const s = await connect<typeof handlers>(client, "s");
   const jobs = Array.from({ length: 2000 }, (_, job) => job);
   const results = Promise.all(jobs.map((job) => s.work(job)));
   await entered;
-  await client.locate("s");
-  await server.locate("s");
+  await quiet(client, server);
   assertEquals(started, [0, 1, 2]);
   assert((server.stats().received as { messages: number }).messages < 1000);
   open("");

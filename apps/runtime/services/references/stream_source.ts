@@ -1,4 +1,5 @@
 // The end of a stream that has the items. It sends each as it comes, and stays only a little ahead of the reader.
+import { hostClock } from "../../../../ccp/platform/mod.ts";
 import type { PortId } from "../../../../kernel/mod.ts";
 import type { Encoded } from "../../values/mod.ts";
 import type { Endpoint } from "../wire/endpoint.ts";
@@ -14,11 +15,13 @@ import {
   Outcome,
   type Question,
 } from "../wire/protocol.ts";
-import { Slice } from "../wire/signals.ts";
+import { nextTurn } from "../wire/signals.ts";
 
 /** No more is taken from the source while this much is unconsumed. */
 const AHEAD_ITEMS_MAX = 16;
 const AHEAD_BYTES_MAX = 256 * 1024;
+/** How often a source that computes lets the event loop run, and so hears that it has been stopped. */
+const SLICE_MS = 10;
 
 interface Items {
   next(): Promise<IteratorResult<unknown>>;
@@ -87,7 +90,7 @@ export class StreamSource {
   }
 
   async #pump(to: PortId, reader: unknown): Promise<void> {
-    const slice = new Slice();
+    let turnMs = hostClock.nowMs();
     for (let isLast = false; !isLast && !this.#isStopped;) {
       let outcome: Outcome, value: unknown;
       this.#state = "producing";
@@ -100,8 +103,7 @@ export class StreamSource {
       if (this.#isStopped) return;
       this.#state = outcome === Outcome.Value ? "idle" : "exhausted";
       isLast = this.#send(to, reader, outcome, value);
-      // A source that computes would otherwise not hear that it has been stopped.
-      if (slice.isOver) await slice.renew();
+      if (hostClock.nowMs() - turnMs > SLICE_MS) turnMs = await nextTurn().then(hostClock.nowMs);
       while (this.#isAhead && !this.#isStopped) await new Promise<void>((resolve) => this.#onConsumed = resolve);
     }
   }

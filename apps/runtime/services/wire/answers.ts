@@ -44,10 +44,7 @@ export class Answers {
     long.start(answer, mustDetour);
   }
 
-  /**
-   * For before a handler runs, which may compute for long, or change an array that an answer is being copied from.
-   * Gives the answers a moment to leave. Those that are still here go on from copies, and nothing waits for them again.
-   */
+  /** For before a handler runs, which may compute for long. Gives the answers a moment to leave. */
   async settle(): Promise<void> {
     let bytes = 0, hasSlowAsker = false;
     for (const answer of this.#leaving) {
@@ -60,7 +57,14 @@ export class Answers {
       await promise;
       timer.cancel();
     }
-    for (const answer of this.#leaving) answer.letGoOfParts();
+  }
+
+  /**
+   * For just before a handler runs, which may change an array that an answer is being copied from. The answers that
+   * are still here go on from copies, and their asker is taken for busy: `settle` waits no more while they are here.
+   */
+  letGoOfParts(): void {
+    if (this.areLeaving) { for (const answer of this.#leaving) answer.letGoOfParts(); }
   }
 }
 

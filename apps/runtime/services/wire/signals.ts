@@ -41,19 +41,3 @@ export function remaining<Options extends WaitOptions>(options: Options, startMs
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => hostClock.nextTurn(resolve));
 }
-
-const SLICE_MS = 1;
-
-/** Tells a loop that runs users' code when to let the event loop have a turn. */
-export class Slice {
-  #startMs = 0;
-
-  get isOver(): boolean {
-    return hostClock.nowMs() - this.#startMs > SLICE_MS;
-  }
-
-  async renew(): Promise<void> {
-    await nextTurn();
-    this.#startMs = hostClock.nowMs();
-  }
-}
