@@ -17,7 +17,7 @@ function scenario(name: string, links: readonly Link[], fn: (link: Link) => Prom
   });
 }
 
-scenario("a program returns with sends and waits left over, and nothing is lost", LINKS, async (link) => {
+scenario("a program returns with sends and waits left over, and nothing is lost", [...LINKS, "mixed"], async (link) => {
   const options = { nodes: 2, link, args: ["-n", "é"], signal: AbortSignal.timeout(60_000) };
   const faults = link === "udp" ? { faults: "loss=0.1", seed: SEED } : {};
   assertEquals(await launch(programPath("hasty_exit.ts"), { ...options, ...faults }), ["port-dead", ["-n", "é"]]);

@@ -42,7 +42,7 @@ export async function dispatchExecutable(program: { url: string; name: string },
 async function run(name: "run" | "node", args: string[], config: string | undefined): Promise<number> {
   const { values, operands } = parseFlags(
     args,
-    { ...COMMON_FLAGS, ...name === "run" ? MACHINE_FLAGS : NODE_FLAGS },
+    { ...COMMON_FLAGS, ...MACHINE_FLAGS, ...name === "node" && NODE_FLAGS },
     true,
   );
   if (values.has("help")) return print(help());

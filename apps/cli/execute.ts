@@ -8,7 +8,7 @@ import { handOver, handOverArguments } from "./hand_over.ts";
 export async function execute(command: Command, ownConfig: string = OWN_CONFIG): Promise<number> {
   const { role, link, program } = command;
   // Threads share the settings of their process, so only a new one can take up the program's.
-  const runsHere = role === "node" || (link !== "shm" && link !== "udp");
+  const runsHere = role === "node" || link === undefined || link === "loopback" || link === "ring";
   const config = runsHere && program.startsWith("file:") && !program.startsWith(ROOT.href)
     ? configOf(program)
     : ownConfig;

@@ -22,10 +22,16 @@ export const COMMON_FLAGS = {
   "seed": ["N", "udp: choose which datagrams the faults hit"],
   "silence": ["SECONDS", "udp: declare a silent node down after this long (default 5)"],
   "datagram-bytes": ["N", "udp: the largest datagram (default 1400)"],
+  "no-encrypt": ["", "udp: do not encrypt, on a network that you trust"],
+  "encrypt": ["", "udp: encrypt even on loopback"],
 } as const satisfies Flags;
 
 export const MACHINE_FLAGS = {
-  "link": ["LINK", "loopback (one thread), ring (threads; the default), shm or udp (processes)"],
+  "link": ["LINK", "loopback (one thread), ring (threads; the default), shm, udp or mixed (processes)"],
+} as const satisfies Flags;
+
+export const NODE_LINK_FLAGS = {
+  "link": ["LINK", "mixed (memory within a host, udp between hosts; the default) or udp"],
 } as const satisfies Flags;
 
 export const NODE_FLAGS = {

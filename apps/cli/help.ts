@@ -1,5 +1,13 @@
 import { DEMOS } from "../demos/mod.ts";
-import { COMMON_FLAGS, COMPILE_FLAGS, type Flags, MACHINE_FLAGS, NODE_FLAGS, withValue } from "./flags.ts";
+import {
+  COMMON_FLAGS,
+  COMPILE_FLAGS,
+  type Flags,
+  MACHINE_FLAGS,
+  NODE_FLAGS,
+  NODE_LINK_FLAGS,
+  withValue,
+} from "./flags.ts";
 
 function section(title: string, rows: readonly (readonly [string, string])[]): string {
   const width = Math.max(...rows.map(([left]) => left.length));
@@ -30,7 +38,7 @@ export function help(): string {
     ]).trimEnd(),
     flagSection("Flags of run, demo and node:", COMMON_FLAGS),
     flagSection("Flags of run and demo:", MACHINE_FLAGS),
-    flagSection("Flags of node:", NODE_FLAGS),
+    flagSection("Flags of node:", { ...NODE_LINK_FLAGS, ...NODE_FLAGS }),
     flagSection("Flags of compile:", COMPILE_FLAGS),
     demoList(),
   ].join("\n\n");

@@ -7,7 +7,15 @@ import { NODE_FLAGS, type Parsed, spell } from "./flags.ts";
 
 type Values = Parsed["values"];
 
-const UDP_FLAGS = ["faults", "seed", "silence", "datagram-bytes"];
+/** The flags that only some links take. */
+const LINKS_BY_FLAG: Record<string, Link[]> = {
+  "faults": ["udp"],
+  "seed": ["udp"],
+  "silence": ["udp", "mixed"],
+  "datagram-bytes": ["udp", "mixed"],
+  "encrypt": ["udp", "mixed"],
+  "no-encrypt": ["udp", "mixed"],
+};
 /** A timer holds no more. */
 const SECONDS_MAX = 2_000_000;
 
@@ -36,20 +44,24 @@ export function parseCommand(role: Command["role"], program: string, args: strin
     seed: integer(values, "seed"),
     silenceMs: duration(values, "silence"),
     datagramBytes: integer(values, "datagram-bytes"),
+    encrypt: encryption(values),
     nodeId: integer(values, "id"),
     listen: values.get("listen"),
     join: values.get("join"),
     secretFile: values.get("secret-file"),
     bootTimeoutMs: duration(values, "boot-timeout"),
   };
-  if (role === "node" && (command.link ?? "udp") !== "udp") {
-    throw new UsageError(`Cannot be one node on the ${command.link} link: only udp joins separate commands`);
+  if (role === "node" && !["udp", "mixed"].includes(command.link ?? "mixed")) {
+    throw new UsageError(`Cannot be one node on the ${command.link} link: only mixed and udp join separate commands`);
   }
+  // A node that is given no link takes the flags of both.
   const { link, nodes } = asUsage(() =>
-    settle({ ...command, faults: undefined, link: role === "node" ? "udp" : command.link })
+    settle({ ...command, faults: undefined, link: command.link ?? (role === "node" ? "udp" : undefined) })
   );
-  const misplaced = UDP_FLAGS.find((name) => link !== "udp" && values.has(name));
-  if (misplaced !== undefined) throw new UsageError(`${spell(misplaced)} works only with --link udp`);
+  for (const [name, links] of Object.entries(LINKS_BY_FLAG)) {
+    if (!values.has(name) || links.includes(link)) continue;
+    throw new UsageError(`${spell(name)} works only with --link ${links.join(" or ")}`);
+  }
   const debugged = command.inspect?.nodeId ?? 0;
   if (role === "machine" && debugged >= nodes) {
     throw new UsageError(`Cannot inspect node ${debugged}: the nodes are numbered from 0 to ${nodes - 1}`);
@@ -64,6 +76,12 @@ export function asUsage<T>(check: () => T): T {
   } catch (error) {
     throw error instanceof RangeError || error instanceof TypeError ? new UsageError(error.message) : error;
   }
+}
+
+function encryption(values: Values): boolean | undefined {
+  if (!values.has("no-encrypt")) return values.has("encrypt") || undefined;
+  if (values.has("encrypt")) throw new UsageError("Give --encrypt or --no-encrypt, not both");
+  return false;
 }
 
 function inspection(values: Values): Command["inspect"] {

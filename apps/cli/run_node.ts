@@ -1,8 +1,9 @@
 // `paras node`: one node of a machine that something else starts, in this very thread.
 import { extname } from "node:path";
+import { setExitCode } from "../../ccp/platform/mod.ts";
 import type { Hal } from "../../hal/mod.ts";
 import { ParasError } from "../../kernel/mod.ts";
-import { openClusterHal } from "../runtime/cluster/mod.ts";
+import { type ClusterOptions, openClusterHal } from "../runtime/cluster/mod.ts";
 import { describe, NodeError } from "../runtime/launcher/failure.ts";
 import type { NodeRecord } from "../runtime/launcher/hosts/host.ts";
 import { watchMishaps } from "../runtime/launcher/inside/mishaps.ts";
@@ -36,7 +37,8 @@ export async function runNode(command: Command): Promise<number> {
   const job = { program, args, nodeCount, poolPackets, wait, keepGoing: true, ...wants };
   const run = new NodeRun(nodeId, job, (report) => {
     if (report.kind === "failed") {
-      failureCode = Deno.exitCode = printError(new NodeError(nodeId, report.failure));
+      failureCode = printError(new NodeError(nodeId, report.failure));
+      setExitCode(failureCode);
     } else if (report.kind === "snapshot") node.snapshot = report.snapshot;
     else if (report.kind === "ended") ended.resolve(undefined);
   });
@@ -55,17 +57,13 @@ export async function runNode(command: Command): Promise<number> {
 }
 
 async function join(command: Command): Promise<Hal> {
-  const { nodeId, nodes, listen, join, secretFile, silenceMs, datagramBytes, poolPackets, keepGoing, seed } = command;
-  const faults = command.faults && { ...(await import("../../ccp/udp/mod.ts")).parseFaults(command.faults), seed };
-  const timeout = command.bootTimeoutMs;
-  const options = { nodeId, listen, join, secretFile, silenceMs, datagramBytes, poolPackets, keepGoing, timeout };
+  const { nodes: nodeCount, bootTimeoutMs: timeout, seed } = command;
+  const link = command.link as ClusterOptions["link"];
+  const faults = command.faults === undefined
+    ? undefined
+    : { ...(await import("../../ccp/udp/mod.ts")).parseFaults(command.faults), seed };
   try {
-    return await openClusterHal({
-      ...options,
-      nodeCount: nodes,
-      link: command.link as "udp" | undefined,
-      faults: faults || undefined,
-    });
+    return await openClusterHal({ ...command, nodeCount, timeout, link, faults });
   } catch (error) {
     throw error instanceof ParasError ? error : new UsageError((error as Error).message);
   }

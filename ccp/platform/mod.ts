@@ -9,3 +9,4 @@ export * from "./runtime.ts";
 export * from "./descendants.ts";
 export * from "./program_life.ts";
 export * from "./signals.ts";
+export * from "./exit_hooks.ts";

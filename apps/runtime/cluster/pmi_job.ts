@@ -1,8 +1,9 @@
 // A node's life as a rank of a PMI job. The whole job ends when a rank exits without having finalized, so a rank
 // finalizes when it closes, and not when it fails.
 import { Socket } from "node:net";
-import { hostClock } from "../../../ccp/mod.ts";
+import process from "node:process";
 import { openMixed } from "../../../ccp/mixed/mod.ts";
+import { exitCode, hostClock, onExit, setExitCode } from "../../../ccp/platform/mod.ts";
 import type { Ccp, Hal } from "../../../hal/mod.ts";
 import { bootFailed } from "./errors.ts";
 import { BOOT_TIMEOUT_MS, type ClusterOptions, linkOptions } from "./options.ts";
@@ -44,7 +45,7 @@ export async function joinPmiJob(pmi: PmiClient, placement: Placement, options: 
   const unanswered = stopAfter(ANSWER_MS, lostDescriptor(placement.pmiFd!, "does not answer"));
   try {
     await pmi.init().finally(() => unanswered.cancel());
-    addEventListener("unload", () => abortIfUnfinished(pmi, placement.nodeId));
+    onExit(() => abortIfUnfinished(pmi, placement.nodeId));
     const hal = await openAtRendezvous(pmi, placement, options, (rendezvous) => {
       const limits = { timeout: leftMs(), signal: stop.signal }, secret = rendezvous.secret + given;
       return openMixed({ ...linkOptions(options), ...placement, ...rendezvous, ...limits, secret });
@@ -70,10 +71,8 @@ function leaver(pmi: PmiClient): () => Promise<void> {
     await pmi.finalize().catch(() => {});
     timer.cancel();
   };
-  addEventListener("beforeunload", (event) => {
-    if (left !== undefined || Deno.exitCode !== 0) return;
-    event.preventDefault();
-    left = finalize();
+  process.on("beforeExit", () => {
+    if (exitCode() === 0) left ??= finalize();
   });
   return () => left ??= finalize();
 }
@@ -81,11 +80,11 @@ function leaver(pmi: PmiClient): () => Promise<void> {
 /** Left alone, Slurm would let the others wait for ever, and mpiexec would kill them and could still exit with 0. */
 function abortIfUnfinished(pmi: PmiClient, nodeId: number): void {
   if (!pmi.isOpen) return;
-  if (Deno.exitCode === 0) {
+  if (exitCode() === 0) {
     console.error(`Ending the job: node ${nodeId} exited without closing its kernel`);
-    Deno.exitCode = 1;
+    setExitCode(1);
   }
-  pmi.abort(Deno.exitCode);
+  pmi.abort(exitCode());
 }
 
 /** A kernel flushes when its program closes. That is the last moment: node 0's `close` does not wait for the link's. */

@@ -44,13 +44,14 @@ function ringMemory(nodes: number): SharedArrayBuffer {
   }
 }
 
-async function udpWiring({ faults, seed, silenceMs, datagramBytes }: Settings): Promise<Wiring> {
+async function udpWiring({ link, faults, seed, silenceMs, datagramBytes, encrypt }: Settings): Promise<Wiring> {
   const { parseFaults } = await import("../../../ccp/udp/mod.ts");
   return {
-    link: "udp",
+    link: link === "mixed" ? link : "udp",
     secret: Buffer.from(crypto.getRandomValues(new Uint8Array(32))).toString("hex"),
     faults: faults === undefined ? undefined : { ...parseFaults(faults), seed },
     silenceMs,
     datagramBytes,
+    encrypt: encrypt && "always",
   };
 }

@@ -2,8 +2,11 @@ import { RING_NODES_MAX } from "../../../ccp/mod.ts";
 import { coreCount, inspectValue } from "../../../ccp/platform/mod.ts";
 import { checkPoolPackets, checkWaitPolicy, NODES_MAX, type WaitPolicy } from "../../../kernel/mod.ts";
 
-/** Nodes in one thread, in worker threads, in processes that share memory, or in processes that share a network. */
-export type Link = "loopback" | "ring" | "shm" | "udp";
+/**
+ * Nodes in one thread, in worker threads, in processes that share memory, or in processes that share a network.
+ * "mixed" is shared memory between the nodes of one host, and udp between hosts.
+ */
+export type Link = "loopback" | "ring" | "shm" | "udp" | "mixed";
 
 export interface LaunchOptions {
   /** Default: one for each core. */
@@ -28,6 +31,8 @@ export interface LaunchOptions {
   silenceMs?: number;
   /** On udp: the largest payload of a datagram. Default 1,400. */
   datagramBytes?: number;
+  /** On udp: true encrypts, although a launched machine never leaves loopback. */
+  encrypt?: boolean;
 }
 
 export type Settings = LaunchOptions & Required<Pick<LaunchOptions, "nodes" | "link" | "args" | "keepGoing">>;
@@ -37,6 +42,7 @@ const NODES_MAX_BY_LINK = new Map<unknown, number>([
   ["ring", RING_NODES_MAX],
   ["shm", RING_NODES_MAX],
   ["udp", NODES_MAX],
+  ["mixed", NODES_MAX],
 ]);
 
 /** Fills in the defaults. Throws a TypeError or a RangeError. */
@@ -44,7 +50,7 @@ export function settle(options: LaunchOptions): Settings {
   const { link = "ring", args = [], keepGoing = false, faults, seed, signal } = options;
   const nodesMax = NODES_MAX_BY_LINK.get(link);
   if (nodesMax === undefined) {
-    throw new RangeError(`Cannot use the link ${show(link)}: expected loopback, ring, shm or udp`);
+    throw new RangeError(`Cannot use the link ${show(link)}: expected loopback, ring, shm, udp or mixed`);
   }
   const { nodes = Math.min(coreCount(), nodesMax) } = options;
   if (!Number.isInteger(nodes) || nodes < 1 || nodes > nodesMax) {
@@ -64,6 +70,9 @@ export function settle(options: LaunchOptions): Settings {
   }
   if (seed !== undefined && !Number.isSafeInteger(seed)) {
     throw new RangeError(`Cannot launch: the seed must be an integer, not ${show(seed)}`);
+  }
+  if (options.encrypt !== undefined && typeof options.encrypt !== "boolean") {
+    throw new TypeError(`Cannot launch: encrypt must be true or false, not ${show(options.encrypt)}`);
   }
   checkPoolPackets(options.poolPackets);
   checkWaitPolicy(options.wait);

@@ -18,11 +18,12 @@ export const LINGER_MS = 2000;
 export const ECHO_MS = 1000;
 
 export interface UdpWiring {
-  readonly link: "udp";
+  readonly link: "udp" | "mixed";
   readonly secret: string;
   readonly faults?: Faults;
   readonly silenceMs?: number;
   readonly datagramBytes?: number;
+  readonly encrypt?: false | "always";
 }
 
 export type Wiring =

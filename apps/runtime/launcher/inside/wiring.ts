@@ -36,6 +36,7 @@ export class LinkOpener {
       case "shm":
         return openShm(wiring.address, nodeId);
       case "udp":
+      case "mixed":
         return this.#openUdp(job, wiring, nodeId);
     }
   }
@@ -57,8 +58,10 @@ export class LinkOpener {
 
   async #openUdp({ nodeCount, poolPackets, debugging }: Job, wiring: UdpWiring, nodeId: number): Promise<Hal> {
     this.#listener.waiting(nodeId, true);
-    const { openUdp } = await import("../../../../ccp/udp/mod.ts");
-    const hal = await openUdp({
+    const open = wiring.link === "mixed"
+      ? (await import("../../../../ccp/mixed/mod.ts")).openMixed
+      : (await import("../../../../ccp/udp/mod.ts")).openUdp;
+    const hal = await open({
       ...wiring,
       nodeId,
       nodeCount,
