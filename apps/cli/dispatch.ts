@@ -4,7 +4,7 @@ import { DEMOS } from "../demos/mod.ts";
 import { ownModuleUrl } from "../runtime/launcher/layout.ts";
 import { programUrl } from "../runtime/launcher/program_url.ts";
 import { UsageError } from "../runtime/usage_error.ts";
-import { demoModule } from "./builtins.ts";
+import { BENCH_MODULE, demoModule } from "./builtins.ts";
 import { type Command, ExitCode } from "./command.ts";
 import { execute } from "./execute.ts";
 import { advice, COMMON_FLAGS, COMPILE_FLAGS, compileOptions, MACHINE_FLAGS, NODE_FLAGS, parseFlags } from "./flags.ts";
@@ -84,7 +84,9 @@ async function compile(args: string[]): Promise<number> {
 }
 
 async function bench(args: string[]): Promise<number> {
-  await (await import("../bench/mod.ts")).runBench(args);
+  // By a computed name, or every command in a checkout would have Deno fetch the benchmark's packages.
+  const { runBench }: typeof import("../bench/mod.ts") = await import(ownModuleUrl(BENCH_MODULE).href);
+  await runBench(args);
   return Deno.exitCode;
 }
 

@@ -1,8 +1,9 @@
 // How a program begins and ends: its arguments, its uncaught errors, its exit and the events before that.
-import { hostClock } from "./clock.ts";
+import { backgroundTimer, hostClock } from "./clock.ts";
 import { isDeno } from "./runtime.ts";
 
 const TIMER_POLL_MS = 20;
+const HEAP_POLL_MS = 500;
 
 let realExit: ((code: number) => never) | undefined;
 let isExiting = false;
@@ -77,6 +78,20 @@ export function furnishThread(): void {
   const get = (): unknown =>
     stdin ??= process.getBuiltinModule("node:fs").createReadStream("", { fd: 0, autoClose: false });
   Object.defineProperty(process, "stdin", { get, configurable: true });
+}
+
+/**
+ * When a worker's heap is full, Deno cuts off the code that was running, raises the limit, and as a rule lets the thread
+ * go on with no word to anybody. Only the new limit shows it. Call this first, so that it comes before `onRunDry`.
+ */
+export function onThreadHeapFull(listener: () => void): void {
+  if (!isDeno()) return;
+  const { getHeapStatistics } = process.getBuiltinModule("node:v8");
+  const limit = getHeapStatistics().heap_size_limit;
+  const check = (): void => void (getHeapStatistics().heap_size_limit > limit && listener());
+  const poll = (): void => (check(), void backgroundTimer(HEAP_POLL_MS, poll));
+  onRunDry(check);
+  poll();
 }
 
 /**

@@ -17,6 +17,8 @@ export const LINGER_MS = 2000;
 /** A terminal, systemd or Slurm signals every process of a job, and each passes it on. Within this time it is one. */
 export const ECHO_MS = 1000;
 
+export const OUT_OF_MEMORY = "ran out of memory";
+
 export interface UdpWiring {
   readonly link: "udp" | "mixed";
   readonly secret: string;
@@ -85,7 +87,7 @@ export type Report =
   | { readonly kind: "hears"; readonly signal: string; readonly nodeIds: readonly number[] }
   /** A signal that asks for a stop has reached listeners. */
   | { readonly kind: "stopping" }
-  /** A signal has come that would have ended a plain program. */
-  | { readonly kind: "doomed"; readonly signal: string }
+  /** What would have ended a plain program has happened. `how` completes the sentence "node 3 ...". */
+  | { readonly kind: "doomed"; readonly how: string }
   /** The exit handlers are about to run. */
   | { readonly kind: "exiting"; readonly descendants: readonly Descendant[] };

@@ -2,8 +2,6 @@
 import type { Descendant } from "../../../../ccp/platform/mod.ts";
 import type { Order, Report } from "../protocol.ts";
 
-export const OUT_OF_MEMORY = "ran out of memory";
-
 export interface Exit {
   /** It completes the sentence "node 3 ...". */
   readonly how: string;

@@ -138,7 +138,7 @@ export class Host {
   }
 
   #hear(report: Report): void {
-    if (this.hasExited) return;
+    if (this.hasExited || this.#killedAs !== undefined) return;
     switch (report.kind) {
       case "ready":
         return;
@@ -149,7 +149,7 @@ export class Host {
       case "stopping":
         return this.#listener.stopping?.();
       case "doomed":
-        return this.kill(`was killed by ${report.signal}`);
+        return this.kill(report.how);
       case "exiting":
         this.#descendants.push(...report.descendants);
         return this.#exiting.resolve();

@@ -14,8 +14,8 @@ import {
   standardStream,
 } from "../../../../ccp/platform/mod.ts";
 import { readFrames, toFrame } from "../frames.ts";
-import { ORDER_DESCRIPTOR, type Report, REPORT_DESCRIPTOR } from "../protocol.ts";
-import { type Carrier, type CarrierListener, type Exit, exitWith, OUT_OF_MEMORY } from "./carrier.ts";
+import { ORDER_DESCRIPTOR, OUT_OF_MEMORY, type Report, REPORT_DESCRIPTOR } from "../protocol.ts";
+import { type Carrier, type CarrierListener, type Exit, exitWith } from "./carrier.ts";
 import { hostArguments, reaperArguments } from "./command_line.ts";
 import { LineWriter } from "./lines.ts";
 

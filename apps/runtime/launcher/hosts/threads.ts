@@ -4,8 +4,8 @@ import { SHARE_ENV, Worker } from "node:worker_threads";
 import { descendantsOfThread, executablePath, isCompiled, isDeno } from "../../../../ccp/platform/mod.ts";
 import { SEMI_SPACE_MIB } from "../deno_command.ts";
 import { entryUrl } from "../layout.ts";
-import type { Report } from "../protocol.ts";
-import { type Carrier, type CarrierListener, type Exit, exitWith, OUT_OF_MEMORY } from "./carrier.ts";
+import { OUT_OF_MEMORY, type Report } from "../protocol.ts";
+import { type Carrier, type CarrierListener, type Exit, exitWith } from "./carrier.ts";
 
 /** A worker holds six, and reads its modules with a few more. */
 const DESCRIPTORS_PER_THREAD = 7;

@@ -7,9 +7,18 @@ import {
   descendantsOfThread,
   exitCode,
   exitNow,
+  onThreadHeapFull,
   threadId,
 } from "../../../../ccp/platform/mod.ts";
-import { type Job, LINGER_MS, type NodeReport, type Order, type Report, type Wiring } from "../protocol.ts";
+import {
+  type Job,
+  LINGER_MS,
+  type NodeReport,
+  type Order,
+  OUT_OF_MEMORY,
+  type Report,
+  type Wiring,
+} from "../protocol.ts";
 import { currentRun, runAs, watchMishaps } from "./mishaps.ts";
 import { NodeRun } from "./node_run.ts";
 import { ProgramSignals } from "./program_signals.ts";
@@ -43,7 +52,7 @@ export class NodeHost {
       currentNodes: () => this.#runs.filter((run) => run === (currentRun() ?? run)).map((run) => run.nodeId),
       hears: (signal, nodeIds) => channel.report({ kind: "hears", signal, nodeIds }),
       stopping: () => (channel.report({ kind: "stopping" }), this.#runs.forEach((run) => run.expectStop())),
-      doomed: (signal) => channel.report({ kind: "doomed", signal }),
+      doomed: (signal) => channel.report({ kind: "doomed", how: `was killed by ${signal}` }),
     }, channel.isThread ? "thread" : "process");
   }
 
@@ -73,6 +82,7 @@ export class NodeHost {
       this.#closeDebugger = await (await import("./debugging.ts")).openDebugger(job.debugging.waits);
     }
     this.#runs = nodeIds.map((nodeId) => new NodeRun(nodeId, job, (report) => this.#hear(report)));
+    if (this.#channel.isThread) onThreadHeapFull(() => this.#channel.report({ kind: "doomed", how: OUT_OF_MEMORY }));
     watchMishaps(this.#runs, () => this.#announceExit());
     this.#holdOpen();
     for (const run of this.#runs) {
