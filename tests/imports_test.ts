@@ -89,8 +89,13 @@ function reachedFrom(paths: string[]): Set<string> {
   return reached;
 }
 
+function usesIn(paths: Iterable<string>, pattern: RegExp): string[] {
+  return [...paths].flatMap((path) => [...new Set(SOURCES.get(path)!.match(pattern))].map((use) => `${path}: ${use}`));
+}
+
 /** What a user's program loads, and what a node's thread or process does. */
 const LIBRARY = reachedFrom([ENTRIES.library, ENTRIES.host].map((entry) => `${entry}.ts`));
+const isPlatform = (path: string): boolean => path.startsWith("ccp/platform/");
 
 Deno.test("the library, its launcher included, imports neither the benchmark nor the command nor a demo", () => {
   assertGreater(LIBRARY.size, 100);
@@ -102,4 +107,29 @@ Deno.test("the library imports no package", () => {
   const isPackage = (name: string): boolean => !SOURCES.has(name) && !name.startsWith("node:");
   const packages = [...LIBRARY].map((path) => [path, ...importsOf(path, SOURCES.get(path)!).filter(isPackage)]);
   assertEquals(packages.filter((names) => names.length > 1), []);
+});
+
+Deno.test("only ccp/platform opens a C library or asks for a permission", () => {
+  const product = [...SOURCES.keys()].filter((path) => !/^(tools|tests)\//.test(path));
+  const pattern = /\b(dlopen|UnsafePointer|node:ffi|Deno\??\.permissions|process\.permission)/g;
+  assertGreater(usesIn(product.filter(isPlatform), pattern).length, 0);
+  assertEquals(usesIn(product.filter((path) => !isPlatform(path)), pattern), []);
+});
+
+Deno.test("outside ccp/platform, the library uses nothing that only Deno has or that Node.js 22 lacks", () => {
+  const pattern =
+    /(?<!["`'] ?)\bDeno\??\.\w+|\bnew (Async)?DisposableStack|\.(to|from)(Hex|Base64)\(|\bPromise\.try\b/g;
+  assertEquals(usesIn([...LIBRARY].filter((path) => !isPlatform(path)), pattern), []);
+});
+
+Deno.test("importing the library touches nothing of Deno's", async () => {
+  const script = `const real = Deno, touched = [];
+    const get = (_, key) => (new Error().stack.split("\\n")[2].includes("file:") && touched.push(key), real[key]);
+    Object.defineProperty(globalThis, "Deno", { value: new Proxy({}, { get }) });
+    await import("./" + "mod.ts");
+    console.log(JSON.stringify(touched));
+    (await import("./" + "ccp/platform/mod.ts")).osName();
+    console.log(JSON.stringify(touched));`;
+  const { stdout } = await new Deno.Command(Deno.execPath(), { args: ["eval", script], cwd: ROOT }).output();
+  assertEquals(new TextDecoder().decode(stdout), '[]\n["build"]\n');
 });

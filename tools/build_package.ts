@@ -1,10 +1,9 @@
 // Fills dist/ with what the npm package ships: the bundle, its type declarations, and the entries for Node.js.
-import { cp, readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { cp, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import ts from "typescript";
-import { bundleKernel } from "../apps/cli/compile/mod.ts";
-import { forNode } from "./for_node.ts";
+import { bundleForNode } from "./for_node.ts";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const DIST = join(ROOT, "dist");
@@ -37,16 +36,7 @@ function writeDeclarations(): void {
   }
 }
 
-/** Node.js 22 cannot parse `using`, and Deno's bundler has no setting for a target. */
-async function lowerUsing(): Promise<void> {
-  for (const name of await readdir(DIST, { recursive: true })) {
-    const code = name.endsWith(".js") ? await readFile(join(DIST, name), "utf8") : "";
-    if (/\busing [\w$]+ (=|of) /.test(code)) await writeFile(join(DIST, name), forNode(code, name));
-  }
-}
-
 await rm(DIST, { recursive: true, force: true });
-await bundleKernel(DIST);
+await bundleForNode(DIST);
 writeDeclarations();
-await lowerUsing();
 await cp(new URL("node_entries", import.meta.url), DIST, { recursive: true });

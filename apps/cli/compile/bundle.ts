@@ -14,11 +14,12 @@ const DEFAULT_EXPORT = /^ *\S+ as default,?$|^export default /m;
 
 /**
  * Split into chunks, so that a node loads only its own link, and a program that imports "paras" shares the kernel that
- * runs it. Not minified, so that stacks and profiles keep their names.
+ * runs it. Not minified, so that stacks and profiles keep their names. `moreModules` become entries too.
  */
-export async function bundleKernel(folder: string): Promise<void> {
+export async function bundleKernel(folder: string, moreModules: string[] = []): Promise<void> {
   if (IS_BUNDLED) return await cp(ROOT, folder, { recursive: true, filter: (path) => !path.endsWith(".d.ts") });
-  const entries = [...Object.values(ENTRIES), ...BUILTIN_MODULES].map((path) => fileURLToPath(ownModuleUrl(path)));
+  const entries = [...Object.values(ENTRIES), ...BUILTIN_MODULES, ...moreModules]
+    .map((path) => fileURLToPath(ownModuleUrl(path)));
   // The bundle names its sources from the working directory.
   await bundle(
     "the kernel",
