@@ -6,6 +6,7 @@ export type {
   Kernel,
   Message,
   MulticastGroup,
+  NodeEvent,
   Payload,
   Port,
   PortGroup,

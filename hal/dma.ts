@@ -6,8 +6,8 @@ export type PullResult = "copied" | "withdrawn" | "refused";
 
 /** Single-copy transfer. The receiver pulls, so a stale address can corrupt nobody. */
 export interface Dma {
-  /** Lets peers pull from `source`, which the caller keeps alive until `withdraw`. Returns a 32-bit ticket. */
-  expose(source: Uint8Array): number;
+  /** Lets the peer pull from `source`, which the caller keeps alive until `withdraw`. Returns a 32-bit ticket. */
+  expose(source: Uint8Array, peer?: number): number;
   /** Ends a ticket. True if no pull has reached the end, and now none can. */
   withdraw(ticket: number): boolean;
   /** Copies bytes `start` to `end` of a peer's source to the same place in `into`. Pull the last bytes last. */

@@ -17,9 +17,18 @@ export const LONG_CONTENT_BYTES_MAX = 63 * 1024;
 export class PacketMemory {
   readonly bytes: Uint8Array;
   readonly words: Int32Array;
+  readonly #buffer: ArrayBufferLike;
+  readonly #byteOffset: number;
 
   constructor(buffer: ArrayBufferLike, byteOffset = 0, byteLength: number = buffer.byteLength - byteOffset) {
     this.bytes = new Uint8Array(buffer, byteOffset, byteLength);
     this.words = new Int32Array(buffer, byteOffset, byteLength >> 2);
+    this.#buffer = buffer;
+    this.#byteOffset = byteOffset;
+  }
+
+  /** As `bytes.subarray`, which is slower. */
+  view(offset: number, length: number): Uint8Array {
+    return new Uint8Array(this.#buffer, this.#byteOffset + offset, length);
   }
 }

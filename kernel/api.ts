@@ -88,9 +88,15 @@ export interface MulticastGroup {
   delete(options?: WaitOptions): Promise<void>;
 }
 
+export interface NodeEvent {
+  readonly node: number;
+  readonly event: "up" | "left" | "failed";
+}
+
 /** One node of a machine. */
 export interface Kernel extends AsyncDisposable {
   readonly nodeId: number;
+  /** In an open machine, its capacity. */
   readonly nodeCount: number;
 
   createPort(): Port;
@@ -117,6 +123,11 @@ export interface Kernel extends AsyncDisposable {
   createMulticast(name: string, options?: WaitOptions): Promise<MulticastGroup>;
   /** Finds a multicast group, and waits for it as `locate` does. */
   openMulticast(name: string, options?: WaitOptions): Promise<MulticastGroup>;
+
+  /** The ids of the nodes that are in the machine now. */
+  nodes(options?: WaitOptions): Promise<number[]>;
+  /** First "up" for each present node, and then every change, with no gap. It ends with this node or node 0. */
+  nodeEvents(options?: { signal?: AbortSignal }): AsyncIterable<NodeEvent>;
 
   /** This node's counters, as plain JSON. */
   stats(): Record<string, unknown>;

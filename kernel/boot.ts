@@ -8,6 +8,7 @@ import { defaultPoolPackets, POOL_PACKETS_MAX, POOL_PACKETS_MIN } from "./limits
 import { NAME_SERVER_NODE } from "./rpc/name_protocol.ts";
 import { Parts } from "./parts.ts";
 import { Service } from "./rpc/codec.ts";
+import { Roster, RosterClient } from "./rpc/roster.ts";
 import { System } from "./rpc/server_calls.ts";
 import type { Server } from "./threads/system_thread.ts";
 import type { Tracer } from "./support/tracer.ts";
@@ -22,19 +23,29 @@ export interface KernelOptions {
   readonly tracer?: Tracer;
 }
 
+export interface HeldName {
+  readonly name: string;
+  readonly node: number;
+  readonly isGroup: boolean;
+}
+
 /** The servers that the system thread runs. The kernel is handed them, and imports none. */
 export interface Servers {
-  nameServer(system: System): Server;
+  nameServer(system: System): Server & { names(): HeldName[] };
   multicast(system: System): MulticastServer;
 }
 
 /** A running kernel, as whoever started it sees it. */
 export interface Node {
   readonly kernel: Kernel;
+  /** Resolves when `nodes` would list it. Its kernel can be used before. */
+  readonly joined: Promise<void>;
   /** Resolves when the node has left the machine. On node 0 and on a group's root that can be long after `close`. */
   readonly halted: Promise<void>;
   /** What the program is waiting for, oldest first. */
   waits(): WaitReport[];
+  /** On node 0, the names that ports and groups hold. */
+  names(): HeldName[];
   /** Halts at once. The other nodes see "node-down". */
   crash(): Promise<void>;
 }
@@ -55,22 +66,28 @@ export function checkWaitPolicy(wait: unknown): asserts wait is WaitPolicy | und
 export function startKernel(hal: Hal, servers: Servers, options: KernelOptions = {}): Node {
   checkPoolPackets(options.poolPackets);
   checkWaitPolicy(options.wait);
-  const parts = new Parts(hal, options.poolPackets ?? defaultPoolPackets(hal.ccp.nodeCount), options.tracer);
-  const { core, systemThread, watches } = parts;
+  const { poolPackets = defaultPoolPackets(hal.ccp.nodeCount), wait = "auto", isGuest = false, tracer } = options;
+  const parts = new Parts(hal, { poolPackets, wait, isGuest, tracer });
+  const { core, peerTable, rpc, systemThread, watches } = parts;
   const lifecycle = new Lifecycle(parts);
   const system = new System(parts, lifecycle);
   const multicast = servers.multicast(system);
+  const nameServer = core.nodeId === NAME_SERVER_NODE ? servers.nameServer(system) : undefined;
+  const roster = new RosterClient(rpc, core.isOpenMachine);
 
   const running = new Map<Service, Server>();
   running.set(Service.Life, lifecycle).set(Service.Watch, watches).set(Service.Multicast, multicast);
-  if (core.nodeId === NAME_SERVER_NODE) running.set(Service.Names, servers.nameServer(system));
+  running.set(Service.LocalNames, parts.localNames);
+  if (nameServer !== undefined) running.set(Service.Names, nameServer).set(Service.Roster, new Roster(core, peerTable));
   systemThread.run(running);
-  core.receiverThread.run(new Dispatcher(parts), core.waits);
+  core.receiverThread.run(new Dispatcher(parts), core.waitTable);
 
   return {
-    kernel: new KernelHandle(parts, lifecycle, multicast),
+    kernel: new KernelHandle(parts, lifecycle, multicast, roster),
+    joined: core.isOpenMachine && nameServer === undefined ? roster.join() : Promise.resolve(),
     halted: lifecycle.halted,
-    waits: () => core.waits.report(),
+    waits: () => core.waitTable.report(),
+    names: () => nameServer?.names() ?? [],
     crash: () => lifecycle.halt(false),
   };
 }

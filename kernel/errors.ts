@@ -19,6 +19,8 @@ export class ParasError extends Error {
   declare readonly withdrawn?: boolean;
   /** Set with "too-large": the size in bytes that did not fit. */
   declare readonly length?: number;
+  /** Set on any error of `asyncSendBatch`: so many of its first messages may arrive, and no others. */
+  declare readonly sent?: number;
 
   constructor(
     code: ErrorCode,

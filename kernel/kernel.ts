@@ -1,13 +1,14 @@
-import type { Kernel, MulticastGroup, Payload, Port, PortGroup, PortId, WaitOptions } from "./api.ts";
+import type { Kernel, MulticastGroup, NodeEvent, Payload, Port, PortGroup, PortId, WaitOptions } from "./api.ts";
 import { checkWord } from "./support/arguments.ts";
 import { NO_BYTES } from "./support/bytes.ts";
 import type { Core } from "./core.ts";
-import { INNER, type InnerCalls } from "./inner.ts";
+import { INNER, type InnerCalls, type InnerOptions } from "./inner.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import { NameSpace } from "./rpc/name_protocol.ts";
 import type { Parts } from "./parts.ts";
-import { PortGroupHandle } from "./ports/port.ts";
-import type { Sender } from "./send/sends.ts";
+import { PortGroupHandle, PortHandle } from "./ports/port.ts";
+import type { RosterClient } from "./rpc/roster.ts";
+import type { Sends } from "./send/sends.ts";
 import { collectStats } from "./stats.ts";
 import { Kind } from "./packets/system_header.ts";
 import type { Server } from "./threads/system_thread.ts";
@@ -26,34 +27,44 @@ export class KernelHandle implements Kernel {
   readonly [INNER]: InnerCalls;
   readonly #parts: Parts;
   readonly #core: Core;
-  readonly #sender: Sender;
+  readonly #sends: Sends;
   readonly #lifecycle: Lifecycle;
   readonly #multicast: MulticastServer;
+  readonly #roster: RosterClient;
 
-  constructor(parts: Parts, lifecycle: Lifecycle, multicast: MulticastServer) {
+  constructor(parts: Parts, lifecycle: Lifecycle, multicast: MulticastServer, roster: RosterClient) {
     this.nodeId = parts.core.nodeId;
     this.nodeCount = parts.core.nodeCount;
     this.#parts = parts;
     this.#core = parts.core;
-    this.#sender = parts.sender;
+    this.#sends = parts.sends;
     this.#lifecycle = lifecycle;
     this.#multicast = multicast;
-    const { ccp } = parts.core.hal;
+    this.#roster = roster;
+    const { ccp, core, localNames } = parts;
     this[INNER] = {
       host: ccp.host ?? ccp.nodeId,
-      isOpenMachine: ccp.member !== undefined,
-      nodeOf: (port) => parts.core.ids.nodeOf(port),
-      whenGone: (node, signal) => lifecycle.whenGone(node, signal),
+      isOpenMachine: core.isOpenMachine,
+      nodeOf: (port) => core.ids.nodeOf(port),
+      nameHere: (port, name) => localNames.name(PortHandle.liveMailboxOf("name port", port, core), name),
+      async locateAt(node, name, options): Promise<PortId> {
+        const remaining = core.deadline(options);
+        return await localNames.locate(await roster.holderOf(node, remaining()), name, remaining());
+      },
+      async whenGone(node, signal): Promise<"left" | "failed"> {
+        const options: InnerOptions = { signal, purpose: "background" };
+        return await lifecycle.whenGone(await roster.holderOf(node, options), signal);
+      },
     };
   }
 
   createPort(): Port {
-    return this.#parts.createPort(Role.Receive);
+    return new PortHandle(this.#parts, this.#parts.portManager.create(Role.Receive));
   }
 
   createPortGroup(ports: Iterable<Port> = []): PortGroup {
     this.#core.checkOpen("createPortGroup", Role.Receive);
-    const group = new PortGroupHandle(this.#parts.portServices);
+    const group = new PortGroupHandle(this.#parts);
     try {
       for (const port of ports) group.add(port);
     } catch (error) {
@@ -64,7 +75,7 @@ export class KernelHandle implements Kernel {
   }
 
   locate(name: string, options?: WaitOptions): Promise<PortId> {
-    return this.#core.slowCall(() => this.#parts.names.locate("locate", NameSpace.Ports, name, options));
+    return this.#core.slowCall(() => this.#parts.nameClient.locate("locate", NameSpace.Ports, name, options));
   }
 
   watch(port: PortId, options?: WaitOptions): Promise<"port-dead" | "node-down"> {
@@ -72,15 +83,15 @@ export class KernelHandle implements Kernel {
   }
 
   asyncSend(to: PortId, data: Payload, options?: WaitOptions): Promise<void> {
-    return this.#sender.post("asyncSend", Role.LastingSend, to, Kind.Async, 0, data, options);
+    return this.#sends.post("asyncSend", Role.LastingSend, to, Kind.Async, 0, data, options);
   }
 
-  async asyncSendBatch(to: PortId, messages: readonly Payload[], options?: WaitOptions): Promise<void> {
-    await Promise.all(messages.map((data) => this.asyncSend(to, data, options)));
+  asyncSendBatch(to: PortId, messages: readonly Payload[], options?: WaitOptions): Promise<void> {
+    return this.#parts.batches.asyncSend(to, messages, options);
   }
 
   syncSend(to: PortId, data: Payload, options?: WaitOptions): Promise<void> {
-    return this.#sender.ask("syncSend", Role.Send, to, Kind.Sync, data, options);
+    return this.#sends.ask("syncSend", Role.Send, to, Kind.Sync, data, options);
   }
 
   csend(to: PortId, word: number, options?: WaitOptions): Promise<void> {
@@ -89,16 +100,16 @@ export class KernelHandle implements Kernel {
     } catch (error) {
       return this.#core.pacer.rejected(error);
     }
-    return this.#sender.post("csend", Role.LastingSend, to, Kind.Control, word | 0, NO_BYTES, options);
+    return this.#sends.post("csend", Role.LastingSend, to, Kind.Control, word | 0, NO_BYTES, options);
   }
 
   call(to: PortId, data: Payload, options?: WaitOptions): Promise<Uint8Array> {
-    return this.#sender.ask("call", Role.Send, to, Kind.Call, data, options);
+    return this.#sends.ask("call", Role.Send, to, Kind.Call, data, options);
   }
 
   msendDma(to: PortId, data: ArrayBufferView, options?: WaitOptions): Promise<void> {
     try {
-      return this.#parts.dmaSender.send(to, data, options);
+      return this.#parts.msendDma.send(to, data, options);
     } catch (error) {
       return this.#core.pacer.rejected(error);
     }
@@ -110,6 +121,14 @@ export class KernelHandle implements Kernel {
 
   openMulticast(name: string, options?: WaitOptions): Promise<MulticastGroup> {
     return this.#core.slowCall(() => this.#multicast.open(name, options));
+  }
+
+  nodes(options?: WaitOptions): Promise<number[]> {
+    return this.#core.slowCall(() => this.#roster.nodes(options));
+  }
+
+  nodeEvents(options?: { signal?: AbortSignal }): AsyncIterable<NodeEvent> {
+    return this.#roster.events(options);
   }
 
   stats(): Record<string, unknown> {

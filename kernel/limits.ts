@@ -27,6 +27,9 @@ export const LOCATE_TIMEOUT_MS = 30_000;
 export const GROUPS_MAX = 4096;
 export const MEMBERS_MAX = 16_384;
 
+/** How far a reader of `nodeEvents` may fall behind. */
+export const NODE_EVENTS_KEPT = 65_536;
+
 export const POOL_PACKETS_MIN = 8;
 export const POOL_PACKETS_MAX = 262_144;
 
@@ -41,5 +44,7 @@ export const EAGER_PACKETS_MAX = 64;
 export const CREDIT_WINDOW_PACKETS = 4 * EAGER_PACKETS_MAX;
 /** A sender is told to stop once one port holds this much of its data, and to resume at half. */
 export const PORT_BUFFER_PACKETS = 2 * EAGER_PACKETS_MAX;
+/** How many of the messages, or of the transfers, that wait for one port can be copied without their sender's help. */
+export const OFFERS_AHEAD_MAX = 64;
 /** About a fifth of a millisecond of copying, after which the node's other work gets a turn. */
-export const PULL_CHUNK_BYTES = 2 * MIB;
+export const COPY_CHUNK_BYTES = 2 * MIB;

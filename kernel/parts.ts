@@ -1,89 +1,92 @@
-import type { Hal } from "../hal/mod.ts";
-import { Answers } from "./send/answers.ts";
-import { Arrivals } from "./receive/delivery.ts";
-import { Copier } from "./dma/copy_engine.ts";
-import { Core } from "./core.ts";
+import type { Ccp, Hal } from "../hal/mod.ts";
+import { Core, type CoreSettings } from "./core.ts";
+import { CopyEngine } from "./dma/copy_engine.ts";
+import { MsendDma } from "./dma/msend_dma.ts";
+import { MwaitDma } from "./dma/mwait_dma.ts";
 import { Lender, planCredit } from "./packets/credit.ts";
-import { DmaReceiver } from "./dma/mwait_dma.ts";
-import { DmaSender } from "./dma/msend_dma.ts";
-import { Flows } from "./send/flow_table.ts";
-import { Inflows } from "./receive/inflow_table.ts";
-import type { Owner } from "./ports/mailbox.ts";
-import { Names } from "./rpc/name_client.ts";
-import { Peers } from "./packets/peer_table.ts";
-import { PortHandle, type PortServices } from "./ports/port.ts";
+import { PeerTable } from "./packets/peer_table.ts";
 import { PortManager } from "./ports/port_manager.ts";
 import { PortTable } from "./ports/port_table.ts";
-import { Puller } from "./receive/offers.ts";
-import { Receives } from "./receive/block_receive.ts";
-import { Replier } from "./send/replies.ts";
-import { Rpc } from "./rpc/rpc.ts";
-import { Sender } from "./send/sends.ts";
-import { SystemThread } from "./threads/system_thread.ts";
-import type { Tracer } from "./support/tracer.ts";
-import { Role } from "./support/wait.ts";
 import { Watches } from "./ports/watch.ts";
+import { BlockReceive } from "./receive/block_receive.ts";
+import { Delivery } from "./receive/delivery.ts";
+import { InflowTable } from "./receive/inflow_table.ts";
+import { Offers } from "./receive/offers.ts";
+import { PortQueue } from "./receive/port_queue.ts";
+import { Stalls } from "./receive/stalls.ts";
+import { LocalNames } from "./rpc/local_names.ts";
+import { NameClient } from "./rpc/name_client.ts";
+import { Rpc } from "./rpc/rpc.ts";
+import { Answers } from "./send/answers.ts";
+import { Batches } from "./send/batches.ts";
+import { FlowTable } from "./send/flow_table.ts";
+import { Replies } from "./send/replies.ts";
+import { Sends } from "./send/sends.ts";
+import { SystemThread } from "./threads/system_thread.ts";
 
-/** The parts of one kernel, made from the bottom up. Each uses only those above it in the list. */
+/** The parts of one kernel, made from the bottom up. Each is handed those that it uses. */
 export class Parts {
+  readonly ccp: Ccp;
   readonly core: Core;
-  readonly peers: Peers;
+  readonly peerTable: PeerTable;
   readonly lender: Lender;
-  readonly ports: PortTable = new PortTable();
+  readonly portTable: PortTable;
+  readonly copyEngine: CopyEngine;
   readonly answers: Answers;
-  readonly replier: Replier;
-  readonly inflows: Inflows;
-  readonly puller: Puller;
-  readonly receives: Receives;
-  readonly arrivals: Arrivals;
-  readonly copier: Copier;
-  readonly dmaReceiver: DmaReceiver;
-  readonly flows: Flows;
-  readonly sender: Sender;
-  readonly dmaSender: DmaSender;
+  readonly replies: Replies;
+  readonly inflowTable: InflowTable;
+  readonly stalls: Stalls;
+  readonly offers: Offers;
+  readonly portQueue: PortQueue;
+  readonly delivery: Delivery;
+  readonly blockReceive: BlockReceive;
+  readonly mwaitDma: MwaitDma;
+  readonly flowTable: FlowTable;
+  readonly sends: Sends;
+  readonly batches: Batches;
+  readonly msendDma: MsendDma;
   readonly systemThread: SystemThread;
   readonly rpc: Rpc;
-  readonly names: Names;
+  readonly nameClient: NameClient;
+  readonly localNames: LocalNames;
   readonly watches: Watches;
   readonly portManager: PortManager;
-  readonly portServices: PortServices;
-  readonly #program: Owner;
-  readonly #servers: Owner;
 
-  constructor(hal: Hal, poolPackets: number, tracer: Tracer | undefined) {
-    const core = this.core = new Core(hal, poolPackets, tracer);
-    const plan = planCredit(poolPackets, core.nodeCount);
-    const peers = this.peers = new Peers(core, plan);
-    const lender = this.lender = new Lender(core.pool, plan, core.nodeCount, peers.local);
-    const answers = this.answers = new Answers(core);
-    const replier = this.replier = new Replier(core);
+  constructor(hal: Hal, settings: CoreSettings) {
+    this.ccp = hal.ccp;
+    const core = this.core = new Core(hal, settings), { pool, receiverThread } = core;
+    const wake = (): void => receiverThread.wake();
 
-    const inflows = this.inflows = new Inflows(this.ports, lender);
-    const puller = this.puller = new Puller(hal.clock);
-    const receives = this.receives = new Receives(core, lender, puller);
-    const arrivals = this.arrivals = new Arrivals(core, inflows, lender, puller, receives);
-    this.copier = new Copier(inflows, arrivals);
-    const dma = this.dmaReceiver = new DmaReceiver(core, inflows);
+    // 7.2 and 7.7: packets.
+    const plan = planCredit(pool.total, core.nodeCount);
+    const peerTable = this.peerTable = new PeerTable(hal, core.counters, plan, wake);
+    const lender = this.lender = new Lender(pool, plan, core.nodeCount, peerTable.local);
+    const portTable = this.portTable = new PortTable(core.ids, core.member);
+    const copyEngine = this.copyEngine = new CopyEngine(wake);
+    const answers = this.answers = new Answers(core, copyEngine);
+    const replies = this.replies = new Replies(core);
 
-    const flows = this.flows = new Flows(core, peers, this.ports, answers);
-    this.sender = new Sender(core, flows, arrivals, peers.localLink);
-    this.dmaSender = new DmaSender(core, flows);
+    // 7.4: receiving.
+    const inflowTable = this.inflowTable = new InflowTable(portTable, lender, replies);
+    const stalls = this.stalls = new Stalls(hal.clock, () => receiverThread.look());
+    const offers = this.offers = new Offers(stalls, (inflow) => this.delivery.copyOffer(inflow));
+    const portQueue = this.portQueue = new PortQueue(pool, core.slab, core.waitTable, lender, offers);
+    const delivery = this.delivery = new Delivery(core, inflowTable, lender, offers, portQueue, copyEngine);
+    this.blockReceive = new BlockReceive(core, portQueue, offers, delivery);
+    this.mwaitDma = new MwaitDma(core, inflowTable, copyEngine, stalls);
 
-    const systemThread = this.systemThread = new SystemThread(core, replier);
-    const rpc = this.rpc = new Rpc(core, peers, answers, systemThread);
-    const names = this.names = new Names(core, peers, rpc);
-    const watches = this.watches = new Watches(core, this.ports, flows, rpc);
-    const manager = this.portManager = new PortManager(core, this.ports, receives, arrivals, dma, names, watches);
+    // 7.4: sending.
+    const flowTable = this.flowTable = new FlowTable(core, peerTable, portTable, answers);
+    this.sends = new Sends(core, flowTable, answers, delivery, peerTable.localLink);
+    this.batches = new Batches(core, this.sends);
+    this.msendDma = new MsendDma(core, flowTable, answers);
 
-    this.portServices = { core, manager, receives, puller, dma, names };
-    this.#program = { core, replier, role: Role.Receive };
-    this.#servers = { core, replier, role: Role.System };
-  }
-
-  createPort(role: Role.Receive | Role.System): PortHandle {
-    return new PortHandle(
-      this.portServices,
-      this.portManager.create(role === Role.System ? this.#servers : this.#program),
-    );
+    // 7.5 and 7.3: remote calls, and the port management that needs them.
+    const systemThread = this.systemThread = new SystemThread(core, replies);
+    const rpc = this.rpc = new Rpc(core, peerTable, answers, systemThread);
+    this.nameClient = new NameClient(core, peerTable, rpc);
+    this.localNames = new LocalNames(core, rpc);
+    this.watches = new Watches(core, portTable, flowTable, rpc);
+    this.portManager = new PortManager(this);
   }
 }

@@ -2,16 +2,18 @@ import type { Parts } from "./parts.ts";
 import { Role } from "./support/wait.ts";
 
 /** The counters behind `Kernel.stats`. docs/api.md explains each. */
-export function collectStats({ core, peers, lender, ports, systemThread }: Parts): Record<string, unknown> {
-  const { pool, counters, waits } = core;
-  const credit = peers.all().map((peer) => [peer.id, { held: peer.credit, lent: lender.account(peer).lent }]);
+export function collectStats(
+  { core, ccp, peerTable, lender, portTable, systemThread }: Parts,
+): Record<string, unknown> {
+  const { pool, counters, waitTable } = core;
+  const credit = peerTable.all().map((peer) => [peer.id, { held: peer.credit, lent: lender.lentTo(peer) }]);
   return {
     packets: { total: pool.total, free: pool.free, lent: lender.lent, taken: pool.taken },
-    ports: ports.size,
+    ports: portTable.size,
     waiting: {
-      receives: waits.count(Role.Receive),
-      sends: waits.count(Role.Send) + waits.count(Role.LastingSend),
-      requests: waits.count(Role.Request),
+      receives: waitTable.count(Role.Receive),
+      sends: waitTable.count(Role.Send) + waitTable.count(Role.LastingSend),
+      requests: waitTable.count(Role.Request),
     },
     sent: {
       messages: counters.messagesSent,
@@ -34,7 +36,7 @@ export function collectStats({ core, peers, lender, ports, systemThread }: Parts
     ),
     drops: { ...counters.drops },
     credit: Object.fromEntries(credit),
-    nodesDown: peers.all().filter((peer) => peer.departure?.orderly === false).map((peer) => peer.id),
-    link: core.hal.ccp.stats(),
+    nodesDown: peerTable.all().filter((peer) => peer.departure?.orderly === false).map((peer) => peer.id),
+    link: ccp.stats(),
   };
 }

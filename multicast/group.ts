@@ -9,17 +9,23 @@ import {
 } from "../kernel/mod.ts";
 import { GroupOperation } from "./protocol.ts";
 
+/** Hands a message to a group's root. */
+export type Submit = (data: Payload, options: WaitOptions | undefined) => Promise<void>;
+
 /** A program's handle on a group, on any node. */
 export class GroupHandle implements MulticastGroup {
   readonly id: PortId;
   readonly #system: System;
+  readonly #submit: Submit;
+  /** A member number. */
   readonly #root: number;
   readonly #quotedName: string;
 
-  constructor(system: System, id: PortId, name: string) {
+  constructor(system: System, id: PortId, name: string, submit: Submit) {
     this.id = id;
     this.#system = system;
-    this.#root = system.ids.nodeOf(id);
+    this.#submit = submit;
+    this.#root = system.ids.memberOf(id);
     this.#quotedName = JSON.stringify(name);
   }
 
@@ -42,15 +48,15 @@ export class GroupHandle implements MulticastGroup {
   }
 
   send(data: Payload, options?: WaitOptions): Promise<void> {
-    return this.#system.submit("multicast", this.id, data, options);
+    return this.#submit(data, options);
   }
 
   delete(options?: WaitOptions): Promise<void> {
     return this.#system.slowCall(async () => {
-      if (this.#system.nodeId !== this.#root) {
+      if (this.#system.member !== this.#root) {
         throw new ParasError(
           "denied",
-          `Cannot delete group ${this.#quotedName}: only its root, node ${this.#root}, may`,
+          `Cannot delete group ${this.#quotedName}: only its root, node ${this.#system.ids.nodeOf(this.id)}, may`,
         );
       }
       await this.#ask("delete", [GroupOperation.Delete, this.id], options);
@@ -58,6 +64,7 @@ export class GroupHandle implements MulticastGroup {
   }
 
   #ask(verb: string, numbers: number[], options: WaitOptions | undefined): Promise<number[]> {
-    return this.#system.askMulticast(`${verb} group ${this.#quotedName}`, this.#root, numbers, options);
+    const mayWait = numbers[0] === GroupOperation.Delete;
+    return this.#system.askMulticast(`${verb} group ${this.#quotedName}`, this.#root, numbers, options, mayWait);
   }
 }

@@ -22,6 +22,8 @@ export class Multicast implements MulticastServer {
   readonly #starting = new Map<PortId, Port>();
   /** The threads of deleted groups, for as long as they owe a message to a port that left. */
   readonly #owing = new Set<ServerThread>();
+  /** The member numbers of the roots that this node has sent to. */
+  readonly #rootsUsed = new Set<number>();
 
   constructor(system: System) {
     this.#system = system;
@@ -41,7 +43,7 @@ export class Multicast implements MulticastServer {
     this.#starting.set(port.id, port);
     try {
       const description = `${call} ${JSON.stringify(name)}`;
-      await system.askMulticast(description, system.nodeId, [GroupOperation.Start, port.id], remaining());
+      await system.askMulticast(description, system.member, [GroupOperation.Start, port.id], remaining());
       await system.nameGroup(call, port, name, remaining());
     } catch (error) {
       port.delete();
@@ -49,20 +51,39 @@ export class Multicast implements MulticastServer {
     } finally {
       this.#starting.delete(port.id);
     }
-    return new GroupHandle(system, port.id, name);
+    return this.#handleOn(port.id, name);
   }
 
   async open(name: string, options: WaitOptions | undefined): Promise<MulticastGroup> {
-    return new GroupHandle(this.#system, await this.#system.locateGroup("openMulticast", name, options), name);
+    return this.#handleOn(await this.#system.locateGroup("openMulticast", name, options), name);
+  }
+
+  /** A send is complete when the root has the message, but the members must not hear of this node's end before it. */
+  finishSends(signal: AbortSignal): Promise<unknown> {
+    const system = this.#system;
+    if (this.isNeeded) this.#rootsUsed.add(system.member);
+    return Promise.all(
+      [...this.#rootsUsed].map((root) =>
+        system.tellMulticast("finish multicasts", root, [GroupOperation.Finish], signal)
+      ),
+    );
+  }
+
+  nodeDown(member: number): void {
+    this.#rootsUsed.delete(member);
   }
 
   serve(request: Request): boolean {
-    const { ids, nodeId } = this.#system;
+    const { ids, member } = this.#system;
     const [operation, group, port] = request.numbers;
+    if (operation === GroupOperation.Finish) {
+      this.#finish(request);
+      return true;
+    }
     if (operation === GroupOperation.Join || operation === GroupOperation.Leave) {
-      if (!ids.isValid(port) || ids.nodeOf(port) !== request.from) return false;
+      if (!ids.isValid(port) || ids.memberOf(port) !== request.from) return false;
     } else if (operation === GroupOperation.Start || operation === GroupOperation.Delete) {
-      if (request.from !== nodeId) return false;
+      if (request.from !== member) return false;
     } else if (operation !== GroupOperation.Members) {
       return false;
     }
@@ -83,6 +104,22 @@ export class Multicast implements MulticastServer {
     return { multicastThreads: this.#threads.size };
   }
 
+  #handleOn(id: PortId, name: string): MulticastGroup {
+    const system = this.#system, thread = this.#threads.get(id), root = system.ids.memberOf(id);
+    if (thread !== undefined) return new GroupHandle(system, id, name, (data, options) => thread.send(data, options));
+    return new GroupHandle(system, id, name, (data, options) => {
+      this.#rootsUsed.add(root);
+      return system.submit("multicast", id, data, options);
+    });
+  }
+
+  async #finish(request: Request): Promise<void> {
+    const { member, nodeCount } = this.#system, origin = request.from === member ? undefined : request.from % nodeCount;
+    await Promise.all([...this.#threads.values(), ...this.#owing].map((thread) => thread.delivered(origin)));
+    await this.#system.flush();
+    request.respond();
+  }
+
   #start(request: Request, group: PortId): void {
     const port = this.#starting.get(group);
     if (port === undefined) return request.refuse("port-dead", "the group has been deleted");
@@ -94,7 +131,7 @@ export class Multicast implements MulticastServer {
     thread.run().then(() => {
       this.#threads.delete(group);
       this.#owing.add(thread);
-      thread.whenPaid(() => this.#owing.delete(thread));
+      thread.delivered().then(() => this.#owing.delete(thread));
     });
     request.respond();
   }

@@ -12,4 +12,6 @@ export const enum GroupOperation {
   Members = 4,
   /** From the root. Returns when the server thread has ended and the name is free. */
   Delete = 5,
+  /** With no group. Returns when all that the root has accepted from the caller, or of its own, has left it. */
+  Finish = 6,
 }

@@ -1,47 +1,76 @@
-// Section 7.8: one server thread for each group, on its root. It takes a message, delivers it to every member, and
-// only then takes the next. That is the one order, and why the group goes at its slowest member's pace.
-import { MEMBERS_MAX, type Message, type Port, type PortId, type Request, type System } from "../kernel/mod.ts";
+// Section 7.8: one server thread for each group, on its root. It takes the messages that are there, delivers them to
+// every member, and only then takes more. That is the one order, and why the group goes at its slowest member's pace.
+import {
+  MEMBERS_MAX,
+  type Message,
+  type Payload,
+  type Port,
+  type PortId,
+  type Request,
+  type System,
+  type WaitOptions,
+} from "../kernel/mod.ts";
+
+/** A round ends at the message that passes either limit. */
+const ROUND_MESSAGES_MAX = 256;
+const ROUND_BYTES_MAX = 64 * 1024;
+
+/** Messages that are delivered together, and the nodes that they came from. */
+interface Round {
+  readonly messages: Uint8Array[];
+  readonly origins: number[];
+}
 
 interface Member {
+  readonly port: PortId;
   readonly watch: AbortController;
-  /** Whether the current message is still on its way to it. */
+  /** Whether the current round is still on its way to it. */
   isBehind: boolean;
+}
+
+/** A round on its way to one port. */
+interface Shipment {
+  readonly origins: readonly number[];
+  readonly ended: Promise<void>;
 }
 
 export class ServerThread {
   readonly #system: System;
   readonly #port: Port;
   readonly #members = new Map<PortId, Member>();
+  /** Those to ports that have left count as members, to keep their number bounded. */
+  readonly #shipments = new Set<Shipment>();
   #behindCount = 0;
-  /** Messages still on their way to ports that have left. They count as members, to keep their number bounded. */
-  #owedCount = 0;
   #onDelivered: (() => void) | undefined = undefined;
-  #onPaid: (() => void) | undefined = undefined;
   #isEnding = false;
+  /** The round of a message that the root's own program lends. */
+  readonly #ownRound: Round;
 
   constructor(system: System, port: Port) {
     this.#system = system;
     this.#port = port;
+    this.#ownRound = { messages: [new Uint8Array(0)], origins: [system.nodeId] };
   }
 
   /** Resolves when the group has been deleted, or the node has halted. */
   async run(): Promise<void> {
-    for (;;) {
-      let message: Message;
-      try {
-        // What is forwarded with no await between shares datagrams.
-        message = this.#system.takeIfQueued(this.#port) ?? await this.#port.blockReceive();
-      } catch {
-        break;
-      }
-      // In the same turn as its members are fixed, so that a join or leave that follows the send comes after it.
-      this.#system.acknowledge(message);
-      if (message.kind !== "control") this.#deliver(message);
-      else if (this.#isEnding && message.from === this.#system.nodeId) break;
-      if (this.#behindCount > 0) await new Promise<void>((resolve) => this.#onDelivered = resolve);
+    for (let isOver = false; !isOver;) {
+      const first = this.#system.takeIfQueued(this.#port) ?? await this.#port.blockReceive().catch(() => undefined);
+      if (first === undefined) break;
+      // The root's own send may have started a round meanwhile.
+      if (this.#behindCount > 0) await this.#roundDelivered();
+      isOver = this.#deliverFrom(first);
+      if (this.#behindCount > 0) await this.#roundDelivered();
     }
     for (const port of this.#members.keys()) this.leave(port);
     this.#port.delete();
+  }
+
+  /** The root's own send. An idle thread's work is done within the call. */
+  send(data: Payload, options: WaitOptions | undefined): Promise<void> {
+    return this.#behindCount > 0 || this.#isEnding
+      ? this.#system.submit("multicast", this.#port.id, data, options)
+      : this.#system.submitLocally("multicast", this.#port, data, options, this.#deliverOwn);
   }
 
   /** The request to end goes through the port, behind what was sent before it. */
@@ -50,31 +79,29 @@ export class ServerThread {
     this.#system.signal(this.#port.id).catch(() => {});
   }
 
-  /** Calls back, perhaps at once, when no message is on its way to a port that has left. */
-  whenPaid(callback: () => void): void {
-    if (this.#owedCount === 0) callback();
-    else this.#onPaid = callback;
+  /** Resolves when the messages accepted so far, from this node or from any, have left for every port. */
+  async delivered(origin?: number): Promise<void> {
+    const due = [...this.#shipments].filter(({ origins }) => origin === undefined || origins.includes(origin));
+    await Promise.all(due.map(({ ended }) => ended));
   }
 
   join(request: Request, port: PortId): void {
     if (this.#members.has(port)) return request.respond();
-    if (this.#members.size + this.#owedCount >= MEMBERS_MAX) {
+    if (this.#members.size + this.#shipments.size - this.#behindCount >= MEMBERS_MAX) {
       return request.refuse("overloaded", `the group already has ${MEMBERS_MAX} members`);
     }
-    const member: Member = { watch: new AbortController(), isBehind: false };
+    const member: Member = { port, watch: new AbortController(), isBehind: false };
     this.#members.set(port, member);
-    this.#system.watch(port, member.watch.signal).then(() => this.#drop(port, member), () => {});
+    this.#system.watch(port, member.watch.signal).then(() => this.#drop(member), () => {});
     request.respond();
   }
 
-  /** A message that is on its way to the port still gets there, but the group no longer waits for it. */
+  /** Messages that are on their way to the port still get there, but the group no longer waits for them. */
   leave(port: PortId): void {
     const member = this.#members.get(port);
     if (member === undefined) return;
     this.#members.delete(port);
     member.watch.abort();
-    if (!member.isBehind) return;
-    this.#owedCount++;
     this.#catchUp(member);
   }
 
@@ -82,34 +109,61 @@ export class ServerThread {
     return [...this.#members.keys()];
   }
 
-  #deliver({ from, data }: Message): void {
-    for (const [port, member] of this.#members) {
-      const sending = this.#system.forward(port, from, data);
-      if (sending !== undefined) this.#follow(sending, port, member);
+  /** Delivers a round. Returns whether the request to end came at the end of it. */
+  #deliverFrom(first: Message): boolean {
+    const system = this.#system, round: Round = { messages: [], origins: [] };
+    let isOver = false, bytes = 0;
+    for (let message: Message | undefined = first; message !== undefined; message = system.takeIfQueued(this.#port)) {
+      // In the same turn as the members are fixed, so that a join or leave that follows the send comes after it.
+      system.acknowledge(message);
+      if (message.kind === "control") {
+        isOver = this.#isEnding && message.from === system.nodeId;
+      } else {
+        round.messages.push(message.data);
+        round.origins.push(message.from);
+        bytes += message.length;
+      }
+      if (isOver || bytes >= ROUND_BYTES_MAX || round.messages.length === ROUND_MESSAGES_MAX) break;
+    }
+    this.#deliver(round, false);
+    return isOver;
+  }
+
+  readonly #deliverOwn = (bytes: Uint8Array): void => {
+    this.#ownRound.messages[0] = bytes;
+    this.#deliver(this.#ownRound, true);
+  };
+
+  #deliver(round: Round, isLent: boolean): void {
+    for (const member of this.#members.values()) {
+      const sending = this.#system.forward(member.port, round, isLent);
+      if (sending !== undefined) this.#follow(sending, round, member);
     }
   }
 
-  #follow(sending: Promise<void>, port: PortId, member: Member): void {
+  #follow(sending: Promise<unknown>, { origins }: Round, member: Member): void {
     member.isBehind = true;
     this.#behindCount++;
-    const arrived = (): void => member.isBehind ? this.#catchUp(member) : this.#pay();
-    // It can only fail because the member is dead.
-    sending.then(arrived, () => {
-      arrived();
-      this.#drop(port, member);
-    });
+    const end = (isDead: boolean): void => {
+      this.#shipments.delete(shipment);
+      this.#catchUp(member);
+      if (isDead) this.#drop(member);
+    };
+    const shipment: Shipment = { origins, ended: sending.then(() => end(false), () => end(true)) };
+    this.#shipments.add(shipment);
+  }
+
+  #roundDelivered(): Promise<void> {
+    return new Promise((resolve) => this.#onDelivered = resolve);
   }
 
   #catchUp(member: Member): void {
+    if (!member.isBehind) return;
     member.isBehind = false;
-    if (--this.#behindCount === 0) this.#onDelivered!();
+    if (--this.#behindCount === 0) this.#onDelivered?.();
   }
 
-  #pay(): void {
-    if (--this.#owedCount === 0) this.#onPaid?.();
-  }
-
-  #drop(port: PortId, member: Member): void {
-    if (this.#members.get(port) === member) this.leave(port);
+  #drop(member: Member): void {
+    if (this.#members.get(member.port) === member) this.leave(member.port);
   }
 }

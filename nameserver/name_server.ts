@@ -1,11 +1,14 @@
 // The NameServer runs on node 0, and is reached only by the kernel's remote procedure calls.
 import {
+  type HeldName,
+  nameKey,
   NameOperation,
   NAMES_MAX,
   NameSpace,
   type PortId,
   type Request,
   type Server,
+  SteadyMap,
   type System,
 } from "../kernel/mod.ts";
 import { NameTable } from "./name_table.ts";
@@ -16,7 +19,7 @@ export class NameServer implements Server {
   readonly #system: System;
   readonly #table = new NameTable();
   /** The `locate` calls that wait for each name. */
-  readonly #seekers = new Map<string, Set<Request>>();
+  readonly #seekers = new SteadyMap<string, Set<Request>>();
 
   constructor(system: System) {
     this.#system = system;
@@ -27,7 +30,7 @@ export class NameServer implements Server {
     if (operation === NameOperation.ReleasePort) return this.#releasePort(request, first);
     if (operation === NameOperation.Verify) return this.#verify(request, first);
     if ((first !== NameSpace.Ports && first !== NameSpace.Groups) || request.text === "") return false;
-    const key = `${first}${request.text}`;
+    const key = nameKey(first, request.text);
     if (operation === NameOperation.Locate) this.#locate(request, key, second === 1);
     else if (!this.#owns(request, second)) return false;
     else if (operation === NameOperation.Claim) this.#claim(request, key, second);
@@ -36,8 +39,17 @@ export class NameServer implements Server {
     return true;
   }
 
-  nodeDown(node: number): void {
-    this.#table.releaseNode(node);
+  nodeDown(member: number): void {
+    this.#table.releaseNode(member);
+  }
+
+  names(): HeldName[] {
+    const prefix = nameKey(NameSpace.Groups, "");
+    return this.#table.entries().map(([key, port]) => ({
+      name: key.slice(prefix.length),
+      node: this.#system.ids.nodeOf(port),
+      isGroup: key.startsWith(prefix),
+    }));
   }
 
   stats(): Record<string, number> {
@@ -46,7 +58,7 @@ export class NameServer implements Server {
 
   #owns(request: Request, port: PortId): boolean {
     const ids = this.#system.ids;
-    return ids.isValid(port) && ids.nodeOf(port) === request.from;
+    return ids.isValid(port) && ids.memberOf(port) === request.from;
   }
 
   #claim(request: Request, key: string, port: PortId): void {
@@ -77,6 +89,7 @@ export class NameServer implements Server {
     if (!waits) return request.refuse("not-found", "nothing has that name");
     const seekers = this.#seekers.get(key) ?? new Set();
     this.#seekers.set(key, seekers.add(request));
+    request.sayKept();
     request.onCancel = () => {
       seekers.delete(request);
       if (seekers.size === 0) this.#seekers.delete(key);
@@ -91,9 +104,9 @@ export class NameServer implements Server {
   }
 
   /** If the ping ends with the node's death, `nodeDown` runs before the caller's next request. */
-  #verify(request: Request, node: number): boolean {
-    if (!(node >= 0 && node < this.#system.nodeCount)) return false;
-    this.#system.ping(node).then(() => request.respond());
+  #verify(request: Request, member: number): boolean {
+    if (!this.#system.ids.isMember(member)) return false;
+    this.#system.ping(member).then(() => request.respond());
     return true;
   }
 }

@@ -3,7 +3,7 @@ import { NameOperation, NAMES_MAX, NameSpace, type System } from "../kernel/mod.
 import { NameServer } from "./name_server.ts";
 
 /** Here a port's id is its node's number. Filling the table through a kernel would take seconds. */
-const SYSTEM = { nodeCount: 3, ids: { isValid: () => true, nodeOf: (port: number) => port } } as unknown as System;
+const SYSTEM = { nodeCount: 3, ids: { isValid: () => true, memberOf: (port: number) => port } } as unknown as System;
 
 function claim(server: NameServer, from: number, text: string): unknown {
   let answer;
@@ -12,6 +12,7 @@ function claim(server: NameServer, from: number, text: string): unknown {
     text,
     numbers: [NameOperation.Claim, NameSpace.Ports, from],
     onCancel: undefined,
+    sayKept() {},
     respond: (numbers) => answer = numbers,
     refuse: (code) => answer = code,
   });

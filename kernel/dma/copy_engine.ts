@@ -1,63 +1,70 @@
-// The rest of a long message, taken from its sender's memory by the link's DMA engine in place of packets.
-import { NO_TICKET } from "../../hal/mod.ts";
-import type { Arrivals } from "../receive/delivery.ts";
-import type { Inflows } from "../receive/inflow_table.ts";
-import { PULL_CHUNK_BYTES } from "../limits.ts";
-import { Line } from "../support/line.ts";
-import type { Letter } from "../ports/mailbox.ts";
+// Takes long data from its sender's memory with the link's DMA engine, in place of packets: for msendDma, for
+// messages and for replies alike. The sender plays no part, so it may be computing.
+import type { PullResult } from "../../hal/mod.ts";
+import { COPY_CHUNK_BYTES } from "../limits.ts";
 import type { Peer } from "../packets/peer.ts";
-import { BODY_BYTES_MAX, PacketType } from "../packets/system_header.ts";
+import { Line, Place } from "../support/line.ts";
 
-export class Copier {
-  readonly #inflows: Inflows;
-  readonly #arrivals: Arrivals;
+/** Where the data goes. Its owner may swap `bytes` for others that hold what has landed. */
+export interface Landing {
+  readonly bytes: Uint8Array | undefined;
+  readonly length: number;
+  landed: number;
+}
+
+/** "detached": the receiver has transferred its buffer away. */
+export type CopyResult = PullResult | "detached";
+
+export class Copy {
+  readonly place: Place<Copy> = new Place(this);
+
+  constructor(
+    readonly peer: Peer,
+    readonly ticket: number,
+    readonly landing: Landing,
+    readonly onEnd: (result: CopyResult) => void,
+  ) {}
+
+  /** Nothing more is written, and `onEnd` is not called. */
+  cancel(): void {
+    this.place.leave();
+  }
+}
+
+export class CopyEngine {
   /** They take a chunk each in turn. */
-  readonly #copying = new Line<Letter>();
+  readonly #copies = new Line<Copy>();
+  readonly #wake: () => void;
 
-  constructor(inflows: Inflows, arrivals: Arrivals) {
-    this.#inflows = inflows;
-    this.#arrivals = arrivals;
+  /** `wake` gets the receiver thread to call `step`. */
+  constructor(wake: () => void) {
+    this.#wake = wake;
   }
 
   get hasWork(): boolean {
-    return this.#copying.size > 0;
+    return this.#copies.size > 0;
   }
 
-  /** Follows a message's first packet. False if it is malformed. */
-  begin(peer: Peer, serial: number, ticket: number): boolean {
-    const letter = this.#inflows.find(peer, serial)?.arriving;
-    // A chain of packets in the pool is no place to copy to.
-    if (letter?.bytes === undefined) {
-      peer.notify(PacketType.RestDeclined, serial, ticket);
-      return true;
-    }
-    if (ticket === NO_TICKET || letter.ticket !== NO_TICKET || letter.landed !== BODY_BYTES_MAX) return false;
-    letter.ticket = ticket;
-    this.#copying.add(letter);
-    return true;
+  start(peer: Peer, ticket: number, landing: Landing, onEnd: (result: CopyResult) => void): Copy {
+    const copy = new Copy(peer, ticket, landing, onEnd);
+    this.#copies.add(copy.place);
+    this.#wake();
+    return copy;
   }
 
   step(): number {
-    const count = this.#copying.size;
-    if (count > 0) this.#copyChunk(this.#copying.shift()!);
+    const count = this.#copies.size;
+    if (count > 0) this.#copyChunk(this.#copies.shift()!);
     return count;
   }
 
-  #copyChunk(letter: Letter): void {
-    const { inflow: { arriving, peer, mailbox }, bytes, ticket, landed, length } = letter;
-    if (arriving !== letter) return;
-    const end = Math.min(landed + PULL_CHUNK_BYTES, length);
-    const result = bytes!.length < length ? "refused" : peer.dma.pull(peer.id, ticket, bytes!, landed, end);
-    // The sender's Abandon, or the news of its death, is on its way.
-    if (result === "withdrawn") return;
-    if (result === "refused") {
-      letter.landed = BODY_BYTES_MAX;
-      return peer.notify(PacketType.RestDeclined, mailbox.serial, ticket);
-    }
-    letter.landed = end;
-    if (end < length) return this.#copying.add(letter);
-    mailbox.owner.core.counters.messagesCopied++;
-    peer.notify(PacketType.RestTaken, mailbox.serial, ticket);
-    this.#arrivals.complete(letter);
+  #copyChunk(copy: Copy): void {
+    const { peer, ticket, landing } = copy, { bytes, landed, length } = landing;
+    if (bytes!.length < length) return copy.onEnd("detached");
+    const end = Math.min(landed + COPY_CHUNK_BYTES, length);
+    const result = peer.dma.pull(peer.member, ticket, bytes!, landed, end);
+    if (result === "copied") landing.landed = end;
+    if (result === "copied" && end < length) this.#copies.add(copy.place);
+    else copy.onEnd(result);
   }
 }

@@ -2,21 +2,22 @@
 // Where the link has a DMA engine, the receiver copies them itself and no address need come back.
 import { NO_TICKET } from "../../hal/mod.ts";
 import type { PortId, WaitOptions } from "../api.ts";
-import { checkOptions, tooLarge, viewBytes } from "../support/arguments.ts";
 import type { Core } from "../core.ts";
-import type { Flow } from "../send/flow.ts";
-import type { Flows } from "../send/flow_table.ts";
-import { DMA_BYTES_MAX } from "../limits.ts";
+import { DMA_BYTES_MAX, OFFERS_AHEAD_MAX } from "../limits.ts";
 import type { Peer, Stream } from "../packets/peer.ts";
-import { BODY_OFFSET, PacketType } from "../packets/system_header.ts";
+import { PacketType } from "../packets/system_header.ts";
+import type { Answers } from "../send/answers.ts";
+import type { Flow } from "../send/flow.ts";
+import type { FlowTable } from "../send/flow_table.ts";
+import { checkOptions, tooLarge, viewBytes } from "../support/arguments.ts";
 import { Role, type Wait, type Waiter, WaitList } from "../support/wait.ts";
 
-export const TICKET_BYTES = 4;
 /** In a DmaAddress packet: stop sending, and wait for another address. */
 export const NO_KEY = 0;
 
 class DmaSend implements Waiter {
   readonly lane: DmaLane;
+  readonly peer: Peer;
   readonly bytes: Uint8Array;
   readonly length: number;
   readonly wait: Wait<void, DmaSend>;
@@ -28,88 +29,94 @@ class DmaSend implements Waiter {
   /** Every packet has gone to the current address. */
   hasLeft = false;
 
-  constructor(lane: DmaLane, bytes: Uint8Array, options: WaitOptions | undefined) {
+  constructor(lane: DmaLane, flow: Flow, bytes: Uint8Array, options: WaitOptions | undefined) {
     this.lane = lane;
+    this.peer = flow.peer;
     this.bytes = bytes;
     this.length = bytes.length;
-    this.wait = lane.flow.core.waits.begin(this, Role.Send, options);
+    this.wait = flow.begin(this, Role.Send, options);
   }
 
   describe(): string {
-    const { core, port } = this.lane.flow;
-    return `msendDma to ${core.ids.describeWithNode(port)}`;
+    return this.lane.describe();
   }
 
   withdraw(): boolean {
-    const { peer, serial } = this.lane.flow;
-    if (this.token !== 0) peer.notify(PacketType.DmaCancel, serial, this.token);
-    return this.lane.retire(this);
+    return this.lane.cancel(this);
   }
 }
 
-/** The transfers from this node to one port. One at a time, so that they pair with mwaitDma calls in order. */
-export class DmaLane implements Stream {
+/** The transfers from this node to one port, which takes them in order. One with a ticket does not hold up the next. */
+class DmaLane extends WaitList<void, DmaSend> implements Stream {
   scheduled = false;
-  readonly flow: Flow;
-  readonly queued: WaitList<void, DmaSend> = new WaitList();
-  readonly #requested: Map<number, DmaSend>;
 
-  constructor(flow: Flow, requested: Map<number, DmaSend>) {
-    this.flow = flow;
-    this.#requested = requested;
+  constructor(
+    private readonly core: Core,
+    private readonly answers: Answers,
+    private readonly flow: Flow,
+    private readonly requested: Map<number, DmaSend>,
+  ) {
+    super();
   }
 
-  get isIdle(): boolean {
-    return this.queued.size === 0;
+  describe(): string {
+    return `msendDma to ${this.flow.describe()}`;
   }
 
   write(at: number): boolean {
-    const send = this.queued.first?.waiter;
+    const send = this.first?.waiter;
     if (send === undefined) return false;
-    const { core, peer } = this.flow;
     if (send.bytes.length !== send.length) {
-      core.waits.failDetached(send.wait);
-    } else if (send.token === 0) {
-      this.#request(at, send);
-    } else if (send.key !== NO_KEY && !send.hasLeft) {
-      const bodyBytes = peer.fill(at, send.bytes, send.sentBytes);
-      peer.send(at, PacketType.DmaData, send.key, 0, send.sentBytes, bodyBytes);
-      send.sentBytes += bodyBytes;
-      send.hasLeft = send.sentBytes === send.length;
-      return !send.hasLeft;
+      this.core.waitTable.failDetached(send.wait);
+      return false;
     }
-    return false;
+    if (send.key === NO_KEY || send.hasLeft) return this.#requestNext(at, send);
+    const { peer, key, bytes, sentBytes } = send;
+    send.sentBytes += peer.sendBulk(at, PacketType.DmaData, key, 0, bytes, sentBytes);
+    send.hasLeft = send.sentBytes === send.length;
+    return !send.hasLeft;
   }
 
-  /** For a send that has left the queue. Returns whether it can no longer be delivered. */
-  retire(send: DmaSend): boolean {
-    const peer = this.flow.peer;
-    this.#requested.delete(send.token);
-    const unpulled = send.ticket === NO_TICKET || peer.dma.withdraw(send.ticket);
-    if (this.queued.first?.waiter.token === 0) peer.schedule(this);
-    return unpulled && !send.hasLeft;
+  /** For a send that has left the lane. Returns whether it can no longer be delivered. */
+  cancel(send: DmaSend): boolean {
+    if (send.token !== 0) send.peer.notify(PacketType.DmaCancel, this.flow.serial, send.token);
+    return this.retire(send);
   }
 
-  #request(at: number, send: DmaSend): void {
-    const { core, peer, port, route, serial } = this.flow;
-    send.token = route.answers.newToken();
-    send.ticket = send.length === 0 ? NO_TICKET : peer.dma.expose(send.bytes);
-    core.receiverThread.expectCopy(send.length);
-    this.#requested.set(send.token, send);
-    peer.memory.words[(at + BODY_OFFSET) >> 2] = send.ticket;
-    peer.send(at, PacketType.DmaRequest, serial, send.token, send.length, TICKET_BYTES);
-    core.tracer?.sent("dma", peer.id, port, send.token, send.length);
+  retire({ peer, token, ticket, hasLeft }: DmaSend): boolean {
+    this.requested.delete(token);
+    const isUncopied = ticket === NO_TICKET || peer.dma.withdraw(ticket);
+    if (token !== 0 && this.size > 0) peer.schedule(this);
+    return isUncopied && !hasLeft;
+  }
+
+  #requestNext(at: number, first: DmaSend): boolean {
+    let send: DmaSend | undefined = first;
+    for (let count = 1; send.token !== 0; count++) {
+      if (send.ticket === NO_TICKET || count === OFFERS_AHEAD_MAX) return false;
+      send = send.wait.next?.waiter;
+      if (send === undefined || send.bytes.length !== send.length) return false;
+    }
+    const { peer, port, serial } = this.flow;
+    send.token = this.answers.newToken();
+    send.ticket = send.length === 0 ? NO_TICKET : peer.expose(send.bytes);
+    this.requested.set(send.token, send);
+    peer.sendTicket(at, PacketType.DmaRequest, serial, send.token, send.length, send.ticket);
+    this.core.tracer?.sent("dma", peer.id, port, send.token, send.length, send.wait.purpose);
+    return send.wait.next !== undefined;
   }
 }
 
-export class DmaSender {
+export class MsendDma {
   readonly #core: Core;
-  readonly #flows: Flows;
+  readonly #flowTable: FlowTable;
+  readonly #answers: Answers;
   readonly #requested = new Map<number, DmaSend>();
 
-  constructor(core: Core, flows: Flows) {
+  constructor(core: Core, flowTable: FlowTable, answers: Answers) {
     this.#core = core;
-    this.#flows = flows;
+    this.#flowTable = flowTable;
+    this.#answers = answers;
   }
 
   /** Throws what the call should reject with. */
@@ -119,16 +126,16 @@ export class DmaSender {
     if (bytes.length > DMA_BYTES_MAX) throw tooLarge(call, bytes.length, DMA_BYTES_MAX);
     checkOptions(call, options);
     this.#core.checkOpen(call, Role.Send);
-    const flow = this.#flows.to(call, to);
-    this.#core.waits.admit(call, Role.Send);
-    const lane = flow.dma ??= new DmaLane(flow, this.#requested);
-    const send = new DmaSend(lane, bytes, options);
-    lane.queued.push(send.wait);
-    if (lane.queued.size === 1) flow.peer.schedule(lane);
-    return send.wait.promise;
+    const flow = this.#flowTable.to(call, to);
+    this.#core.waitTable.admit(call, Role.Send);
+    const lane = (flow.transfers ??= new DmaLane(this.#core, this.#answers, flow, this.#requested)) as DmaLane;
+    const { wait } = new DmaSend(lane, flow, bytes, options);
+    lane.push(wait);
+    if (lane.size <= OFFERS_AHEAD_MAX) flow.peer.schedule(lane);
+    return wait.promise;
   }
 
-  /** Each new address starts the transfer from the top: the receive that had the last one gave up. */
+  /** Each new address starts the transfer from the top: the buffer that had the last one has gone to other use. */
   address(peer: Peer, token: number, key: number): void {
     const send = this.#find(peer, token);
     if (send === undefined) return;
@@ -141,19 +148,20 @@ export class DmaSender {
   done(peer: Peer, token: number): void {
     const send = this.#find(peer, token);
     if (send === undefined) return;
-    if (send.bytes.length !== send.length) return this.#core.waits.failDetached(send.wait);
-    this.#core.waits.resolve(send.wait, undefined);
+    if (send.bytes.length !== send.length) return this.#core.waitTable.failDetached(send.wait);
+    this.#core.waitTable.resolve(send.wait, undefined);
     send.lane.retire(send);
   }
 
   tooLarge(peer: Peer, token: number, capacity: number): void {
     const send = this.#find(peer, token);
-    if (send !== undefined) this.#core.waits.fail(send.wait, "too-large", misfit(send.length, capacity), send.length);
+    if (send === undefined) return;
+    this.#core.waitTable.fail(send.wait, "too-large", misfit(send.length, capacity), send.length);
   }
 
   #find(peer: Peer, token: number): DmaSend | undefined {
     const send = this.#requested.get(token);
-    return send?.lane.flow.peer === peer ? send : undefined;
+    return send?.peer === peer ? send : undefined;
   }
 }
 

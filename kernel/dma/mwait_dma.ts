@@ -1,212 +1,273 @@
 // Sections 7.4 and 7.6, mwaitDma: pairs offered buffers with senders, and wakes the caller when all has landed.
 // The chapter's physical address is a key and an offset, both checked on every packet.
-import { NO_TICKET } from "../../hal/mod.ts";
+import { NO_TICKET, type PacketMemory } from "../../hal/mod.ts";
 import type { WaitOptions } from "../api.ts";
-import { checkOptions, viewBytes } from "../support/arguments.ts";
-import { copyBytes } from "../support/bytes.ts";
 import type { Core } from "../core.ts";
-import { misfit, NO_KEY } from "./msend_dma.ts";
-import type { Inflows } from "../receive/inflow_table.ts";
-import { PULL_CHUNK_BYTES } from "../limits.ts";
-import { Line } from "../support/line.ts";
-import type { Inflow, Mailbox } from "../ports/mailbox.ts";
+import { OFFERS_AHEAD_MAX } from "../limits.ts";
 import type { Peer } from "../packets/peer.ts";
 import { PacketType } from "../packets/system_header.ts";
-import type { Wait, Waiter } from "../support/wait.ts";
+import type { Inflow, Mailbox } from "../ports/mailbox.ts";
+import type { InflowTable } from "../receive/inflow_table.ts";
+import type { Fetch, Stalls } from "../receive/stalls.ts";
+import { checkOptions, viewBytes } from "../support/arguments.ts";
+import { copyOut } from "../support/bytes.ts";
+import { type Wait, type Waiter, WaitList } from "../support/wait.ts";
+import type { Copy, CopyEngine, CopyResult, Landing } from "./copy_engine.ts";
+import { misfit, NO_KEY } from "./msend_dma.ts";
 
 const KEY_MAX = 2 ** 31 - 1;
 
-/** A sender's wish to transfer. */
-export class DmaRequest {
-  readonly inflow: Inflow;
-  readonly token: number;
-  readonly length: number;
-  ticket: number;
-  /** While it is paired with a buffer: which, its key if packets are used, and how much has landed. */
-  target: DmaWait | undefined = undefined;
-  key = NO_KEY;
-  landed = 0;
+type Landed = { from: number; length: number };
 
-  constructor(inflow: Inflow, token: number, length: number, ticket: number) {
-    this.inflow = inflow;
-    this.token = token;
-    this.length = length;
-    this.ticket = ticket;
+/** A sender's wish to transfer. */
+class Transfer implements Landing {
+  /** While it is paired with a buffer: which, how much has landed, and its copy or else its key. */
+  target: Target | undefined = undefined;
+  landed = 0;
+  copy: Copy | undefined = undefined;
+  key = NO_KEY;
+  fetch: Fetch | undefined = undefined;
+  /** Its packets have stopped coming, so it gives its buffer up to a sender that is ready. */
+  isStalled = false;
+  /** It starts from the top after that, so it is given longer each time. */
+  patienceTicks = 1;
+
+  constructor(readonly inflow: Inflow, readonly token: number, readonly length: number, public ticket: number) {}
+
+  get bytes(): Uint8Array | undefined {
+    return this.target?.into;
   }
 }
 
 /** An offered buffer. It stays in its port's line while it is paired, and so keeps its place if the sender gives up. */
-export class DmaWait implements Waiter {
-  readonly mailbox: Mailbox;
-  readonly into: Uint8Array;
-  readonly wait: Wait<{ from: number; length: number }, DmaWait>;
-  request: DmaRequest | undefined = undefined;
-  readonly #receiver: DmaReceiver;
+class Target implements Waiter {
+  wait!: Wait<Landed, Target>;
+  transfer: Transfer | undefined = undefined;
 
-  constructor(receiver: DmaReceiver, mailbox: Mailbox, into: Uint8Array, options: WaitOptions | undefined) {
-    this.#receiver = receiver;
-    this.mailbox = mailbox;
-    this.into = into;
-    this.wait = mailbox.owner.core.waits.begin(this, mailbox.owner.role, options);
-  }
+  constructor(readonly port: DmaPort, readonly into: Uint8Array, readonly onWithdrawn: (transfer: Transfer) => void) {}
 
   describe(): string {
-    return `mwaitDma on ${this.mailbox.describe()}`;
+    return `mwaitDma on ${this.port.mailbox.describe()}`;
+  }
+
+  explainTimeout(): string | undefined {
+    const node = (this.transfer ?? this.port.waiting.at(0))?.inflow.peer.id;
+    return node === undefined ? undefined : `node ${node} has a transfer for it, but has not sent all of it yet`;
   }
 
   withdraw(): undefined {
-    if (this.request !== undefined) this.#receiver.requeue(this.request);
+    if (this.transfer !== undefined) this.onWithdrawn(this.transfer);
   }
 }
 
+interface DmaPort {
+  readonly mailbox: Mailbox;
+  readonly targets: WaitList<Landed, Target>;
+  /** The transfers of each sender, in order. */
+  readonly bySender: Map<Inflow, Transfer[]>;
+  /** The first of each sender's, unless it is paired. */
+  readonly waiting: Transfer[];
+  readonly pair: () => void;
+}
+
 /** The methods that take a packet's fields return false if it is malformed. */
-export class DmaReceiver {
-  readonly #core: Core;
-  readonly #inflows: Inflows;
-  readonly #byKey = new Map<number, DmaRequest>();
-  /** Transfers that this node copies by itself, a chunk at each step. */
-  readonly #pulling = new Line<DmaRequest>();
+export class MwaitDma {
+  readonly #ports = new WeakMap<Mailbox, DmaPort>();
+  readonly #byKey = new Map<number, Transfer>();
   #lastKey = NO_KEY;
 
-  constructor(core: Core, inflows: Inflows) {
-    this.#core = core;
-    this.#inflows = inflows;
-  }
-
-  get hasWork(): boolean {
-    return this.#pulling.size > 0;
-  }
+  constructor(
+    private readonly core: Core,
+    private readonly inflowTable: InflowTable,
+    private readonly copyEngine: CopyEngine,
+    private readonly stalls: Stalls,
+  ) {}
 
   /** Throws what the call should reject with. */
-  wait(mailbox: Mailbox, into: ArrayBufferView, options?: WaitOptions): Promise<{ from: number; length: number }> {
+  wait(mailbox: Mailbox, into: ArrayBufferView, options?: WaitOptions): Promise<Landed> {
     const bytes = viewBytes("mwaitDma", into);
     checkOptions("mwaitDma", options);
-    const target = new DmaWait(this, mailbox, bytes, options);
-    mailbox.dmaWaits.push(target.wait);
-    this.#pair(mailbox);
+    const port = this.#portOf(mailbox), target = new Target(port, bytes, this.#onWithdrawn);
+    port.targets.push(target.wait = this.core.waitTable.begin(target, mailbox.role, options));
+    this.#pair(port);
     return target.wait.promise;
   }
 
+  /** The `mwaitDma` calls that wait on a port. */
+  targetsOf(mailbox: Mailbox): WaitList<Landed, Waiter> | undefined {
+    return this.#ports.get(mailbox)?.targets;
+  }
+
   request(peer: Peer, serial: number, token: number, length: number, ticket: number): boolean {
-    const inflow = this.#inflows.open(peer, serial);
+    const inflow = this.inflowTable.open(peer, serial);
     if (inflow === undefined) return true;
-    if (length < 0 || inflow.dmaRequest !== undefined) return false;
-    inflow.dmaRequest = new DmaRequest(inflow, token, length, length === 0 ? NO_TICKET : ticket);
-    inflow.mailbox.dmaRequests.push(inflow.dmaRequest);
-    this.#pair(inflow.mailbox);
+    const port = this.#portOf(inflow.mailbox), transfers = port.bySender.get(inflow) ?? [];
+    if (length < 0 || transfers.length === OFFERS_AHEAD_MAX) return false;
+    port.bySender.set(inflow, transfers);
+    if (transfers.push(new Transfer(inflow, token, length, length === 0 ? NO_TICKET : ticket)) > 1) return true;
+    port.waiting.push(transfers[0]);
+    this.#pair(port);
     return true;
   }
 
-  data(peer: Peer, key: number, start: number, from: Uint8Array, offset: number, bodyBytes: number): boolean {
-    const request = this.#byKey.get(key);
-    if (request?.inflow.peer !== peer) {
-      this.#core.counters.drops.withdrawnDma++;
+  data(peer: Peer, key: number, start: number, from: PacketMemory, offset: number, bodyBytes: number): boolean {
+    const transfer = this.#byKey.get(key), { counters, waitTable } = this.core;
+    if (transfer?.inflow.peer !== peer) {
+      counters.drops.withdrawnDma++;
       return true;
     }
-    if (start !== request.landed || start + bodyBytes > request.length) return false;
-    if (!this.#isIntact(request)) return true;
-    copyBytes(request.target!.into, start, from, offset, bodyBytes);
-    this.#core.counters.dmaPackets++;
-    request.landed += bodyBytes;
-    if (request.landed === request.length) this.#complete(request);
+    if (start !== transfer.landed || start + bodyBytes > transfer.length) return false;
+    const { into, wait } = transfer.target!;
+    if (into.length < transfer.length) {
+      waitTable.failDetached(wait);
+      return true;
+    }
+    copyOut(into, start, from, offset, bodyBytes);
+    counters.dmaPackets++;
+    transfer.isStalled = false;
+    transfer.landed += bodyBytes;
+    if (transfer.landed === transfer.length) this.#complete(transfer);
     return true;
   }
 
-  /** The sender has given up or died. A buffer that it was paired with is on offer again. */
-  cancel(inflow: Inflow): void {
-    const request = inflow.dmaRequest;
-    if (request === undefined) return;
-    inflow.dmaRequest = undefined;
-    const waiting = inflow.mailbox.dmaRequests;
-    if (request.target === undefined) waiting.splice(waiting.indexOf(request), 1);
-    else this.#unpair(request);
-    this.#pair(inflow.mailbox);
-  }
-
-  /** The buffer has been withdrawn. The transfer is first in line for the next one. */
-  requeue(request: DmaRequest): void {
-    const { peer, mailbox } = request.inflow;
-    if (request.key !== NO_KEY) peer.notify(PacketType.DmaAddress, NO_KEY, request.token);
-    this.#unpair(request);
-    mailbox.dmaRequests.unshift(request);
-    this.#pair(mailbox);
-  }
-
-  step(): number {
-    const count = this.#pulling.size;
-    if (count > 0) this.#pull(this.#pulling.shift()!);
-    return count;
-  }
-
-  #pair(mailbox: Mailbox): void {
-    while (mailbox.dmaRequests.length > 0 && !mailbox.deleted) {
-      let wait = mailbox.dmaWaits.first;
-      while (wait?.waiter.request !== undefined) wait = wait.next;
-      if (wait === undefined) return;
-      const request = mailbox.dmaRequests.shift()!;
-      const capacity = wait.waiter.into.length;
-      if (request.length <= capacity) {
-        this.#start(request, wait.waiter);
-      } else {
-        request.inflow.dmaRequest = undefined;
-        request.inflow.peer.notify(PacketType.DmaTooLarge, 0, request.token, capacity);
-        this.#core.waits.fail(wait, "too-large", misfit(request.length, capacity), request.length);
+  /** The sender has given up one transfer, or without a token all. A buffer that it had is on offer again. */
+  cancel(inflow: Inflow, token?: number): void {
+    const port = this.#ports.get(inflow.mailbox), transfers = port?.bySender.get(inflow);
+    if (transfers === undefined) return;
+    for (const transfer of transfers.toReversed()) {
+      if (token === undefined || token === transfer.token) {
+        this.#remove(port!, transfer);
       }
     }
+    this.#pair(port!);
   }
 
-  #start(request: DmaRequest, target: DmaWait): void {
-    request.target = target;
-    target.request = request;
-    request.landed = 0;
-    if (request.ticket !== NO_TICKET) {
-      this.#pulling.add(request);
-      this.#core.receiverThread.wake();
-      return;
+  #portOf(mailbox: Mailbox): DmaPort {
+    const known = this.#ports.get(mailbox);
+    if (known !== undefined) return known;
+    const pair = (): void => this.#pair(port);
+    const port: DmaPort = { mailbox, targets: new WaitList(), bySender: new Map(), waiting: [], pair };
+    this.#ports.set(mailbox, port);
+    return port;
+  }
+
+  #pair(port: DmaPort): void {
+    while (port.waiting.length > 0 && !port.mailbox.deleted) {
+      const target = nextTarget(port);
+      const index = target === undefined ? -1 : port.waiting.findIndex((waiting) => this.#isReady(port, waiting));
+      if (target === undefined || index < 0) return;
+      const transfer = port.waiting[index], { inflow: { peer }, token, length } = transfer;
+      if (length > target.into.length) {
+        this.#remove(port, transfer);
+        peer.notify(PacketType.DmaTooLarge, 0, token, target.into.length);
+        this.core.waitTable.fail(target.wait, "too-large", misfit(length, target.into.length), length);
+        continue;
+      }
+      port.waiting.splice(index, 1);
+      if (target.transfer !== undefined) {
+        target.transfer.patienceTicks *= 2;
+        this.#requeue(port, target.transfer);
+      }
+      this.#start(transfer, target);
     }
-    do this.#lastKey = (this.#lastKey % KEY_MAX) + 1; while (this.#byKey.has(this.#lastKey));
-    request.key = this.#lastKey;
-    this.#byKey.set(request.key, request);
-    request.inflow.peer.notify(PacketType.DmaAddress, request.key, request.token);
   }
 
-  #pull(request: DmaRequest): void {
-    if (!this.#isIntact(request)) return;
-    const { inflow, target, landed } = request;
-    const end = Math.min(landed + PULL_CHUNK_BYTES, request.length);
-    const result = inflow.peer.dma.pull(inflow.peer.id, request.ticket, target!.into, landed, end);
-    if (result === "withdrawn") return this.cancel(inflow);
-    if (result === "refused") {
-      request.ticket = NO_TICKET;
-      return this.#start(request, target!);
-    }
-    request.landed = end;
-    if (end < request.length) return void this.#pulling.add(request);
-    this.#core.counters.dmaSingleCopies++;
-    this.#complete(request);
-  }
-
-  #isIntact(request: DmaRequest): boolean {
-    const target = request.target!;
-    if (target.into.length >= request.length) return true;
-    this.#core.waits.failDetached(target.wait);
+  /** If not, the port is paired again when it is. */
+  #isReady(port: DmaPort, { ticket, inflow: { peer } }: Transfer): boolean {
+    if (ticket !== NO_TICKET || !this.stalls.isBusy(peer)) return true;
+    this.stalls.probe(peer, port.pair);
     return false;
   }
 
-  #complete(request: DmaRequest): void {
-    const { inflow: { peer, mailbox }, token, length, target } = request;
-    this.#unpair(request);
-    request.inflow.dmaRequest = undefined;
-    peer.notify(PacketType.DmaDone, 0, token);
-    this.#core.tracer?.arrived("dma", peer.id, mailbox.id, token, length);
-    this.#core.waits.resolve(target!.wait, { from: peer.id, length });
+  #start(transfer: Transfer, target: Target): void {
+    const { inflow: { peer }, ticket, token } = transfer;
+    transfer.target = target;
+    target.transfer = transfer;
+    transfer.landed = 0;
+    if (ticket !== NO_TICKET) {
+      transfer.copy = this.copyEngine.start(peer, ticket, transfer, (result) => this.#copied(transfer, result));
+      return;
+    }
+    do this.#lastKey = (this.#lastKey % KEY_MAX) + 1; while (this.#byKey.has(this.#lastKey));
+    this.#byKey.set(transfer.key = this.#lastKey, transfer);
+    peer.notify(PacketType.DmaAddress, transfer.key, token);
+    this.#watch(transfer, target.port);
   }
 
-  #unpair(request: DmaRequest): void {
-    this.#byKey.delete(request.key);
-    this.#pulling.delete(request);
-    request.target!.request = undefined;
-    request.target = undefined;
-    request.key = NO_KEY;
+  #watch(transfer: Transfer, port: DmaPort): void {
+    const { key } = transfer;
+    transfer.isStalled = false;
+    transfer.fetch = this.stalls.watch(() => transfer.landed, () => {
+      transfer.isStalled = true;
+      this.stalls.probe(transfer.inflow.peer, () => {
+        if (transfer.key === key) this.#watch(transfer, port);
+      });
+      for (const { inflow, ticket } of port.waiting) if (ticket === NO_TICKET) this.stalls.probe(inflow.peer);
+      this.#pair(port);
+    }, transfer.patienceTicks);
   }
+
+  #copied(transfer: Transfer, result: CopyResult): void {
+    const target = transfer.target!;
+    if (result === "detached") return this.core.waitTable.failDetached(target.wait);
+    if (result === "withdrawn") return this.cancel(transfer.inflow, transfer.token);
+    if (result === "refused") {
+      transfer.ticket = NO_TICKET;
+      return this.#start(transfer, target);
+    }
+    this.core.counters.dmaSingleCopies++;
+    this.#complete(transfer);
+  }
+
+  #complete(transfer: Transfer): void {
+    const { inflow: { peer, port: id }, token, length } = transfer, { port, wait } = transfer.target!;
+    peer.notify(PacketType.DmaDone, 0, token);
+    this.#remove(port, transfer);
+    this.core.tracer?.arrived("dma", peer.id, id, token, length);
+    this.core.waitTable.resolve(wait, { from: peer.id, length });
+    this.#pair(port);
+  }
+
+  readonly #onWithdrawn = (transfer: Transfer): void => {
+    const { port } = transfer.target!;
+    this.#requeue(port, transfer);
+    this.#pair(port);
+  };
+
+  /** The transfer has lost its buffer, and is first in line for the next one. */
+  #requeue(port: DmaPort, transfer: Transfer): void {
+    if (transfer.key !== NO_KEY) transfer.inflow.peer.notify(PacketType.DmaAddress, NO_KEY, transfer.token);
+    this.#unpair(transfer);
+    port.waiting.unshift(transfer);
+  }
+
+  #remove({ bySender, waiting }: DmaPort, transfer: Transfer): void {
+    const transfers = bySender.get(transfer.inflow)!, index = transfers.indexOf(transfer);
+    transfers.splice(index, 1);
+    if (index > 0) return;
+    if (transfer.target === undefined) waiting.splice(waiting.indexOf(transfer), 1);
+    else this.#unpair(transfer);
+    if (transfers.length > 0) waiting.push(transfers[0]);
+    else bySender.delete(transfer.inflow);
+  }
+
+  #unpair(transfer: Transfer): void {
+    this.#byKey.delete(transfer.key);
+    transfer.copy?.cancel();
+    transfer.fetch?.end();
+    transfer.target!.transfer = transfer.target = undefined;
+    transfer.key = NO_KEY;
+    transfer.isStalled = false;
+  }
+}
+
+/** The first buffer that is free, or else the first whose sender has stalled. */
+function nextTarget({ targets }: DmaPort): Target | undefined {
+  let stalled: Target | undefined;
+  for (let wait = targets.first; wait !== undefined; wait = wait.next) {
+    const { transfer } = wait.waiter;
+    if (transfer === undefined) return wait.waiter;
+    if (transfer.isStalled) stalled ??= wait.waiter;
+  }
+  return stalled;
 }

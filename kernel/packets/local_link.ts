@@ -10,7 +10,6 @@ import {
   type PullResult,
   type Transmitter,
 } from "../../hal/mod.ts";
-import type { Core } from "../core.ts";
 
 /**
  * Stands in for the CCP within the node, so that acks, requests and sends that must wait follow the one protocol.
@@ -19,14 +18,17 @@ import type { Core } from "../core.ts";
 export class LocalLink implements Transmitter, Dma {
   readonly memory: PacketMemory = new PacketMemory(new ArrayBuffer(BUFFER_BYTES));
   queued = 0;
-  readonly #core: Core;
+  readonly #member: number;
+  readonly #wake: () => void;
   readonly #exposed = new Map<number, Uint8Array>();
   #head = 0;
   #wasFull = false;
   #lastTicket = 0;
 
-  constructor(core: Core) {
-    this.#core = core;
+  /** `wake` gets the receiver thread to call `receive`. */
+  constructor(member: number, wake: () => void) {
+    this.#member = member;
+    this.#wake = wake;
   }
 
   claim(): number {
@@ -38,20 +40,20 @@ export class LocalLink implements Transmitter, Dma {
   send(length: number): void {
     this.memory.words[(this.claim() + LENGTH_OFFSET) >> 2] = length;
     this.queued++;
-    this.#core.receiverThread.wake();
+    this.#wake();
   }
 
   receive(listener: CcpListener): number {
     const count = this.queued;
     for (let i = 0; i < count; i++) {
       const offset = this.#head * PACKET_BYTES;
-      listener.packet(this.#core.nodeId, this.memory, offset, this.memory.words[(offset + LENGTH_OFFSET) >> 2]);
+      listener.packet(this.#member, this.memory, offset, this.memory.words[(offset + LENGTH_OFFSET) >> 2]);
       this.#head = (this.#head + 1) % BUFFER_PACKETS;
       this.queued--;
     }
     if (this.#wasFull) {
       this.#wasFull = false;
-      listener.room(this.#core.nodeId);
+      listener.room(this.#member);
     }
     return count;
   }

@@ -1,6 +1,7 @@
 // Section 7.2: the kernel's buffer space, an array of full-size packets on a linked free list.
-import { PACKET_BYTES } from "../../hal/mod.ts";
-import { copyBytes } from "../support/bytes.ts";
+import { PACKET_BYTES, PacketMemory } from "../../hal/mod.ts";
+import { copyBytes, copyOut } from "../support/bytes.ts";
+import { invariant } from "../support/invariant.ts";
 import { BODY_BYTES_MAX } from "./system_header.ts";
 
 export const NO_PACKET = -1;
@@ -10,7 +11,7 @@ export class PacketPool {
   free: number;
   /** How many packets have ever been got. */
   taken = 0;
-  readonly #buffers: Uint8Array;
+  readonly memory: PacketMemory;
   /** A link is kept relative to the next index, so zeroed memory is a complete list and boot touches none of it. */
   readonly #links: Int32Array;
   #firstFree = 0;
@@ -18,7 +19,7 @@ export class PacketPool {
   constructor(total: number) {
     this.total = total;
     this.free = total;
-    this.#buffers = new Uint8Array(total * PACKET_BYTES);
+    this.memory = new PacketMemory(new ArrayBuffer(total * PACKET_BYTES));
     this.#links = new Int32Array(total);
   }
 
@@ -28,7 +29,7 @@ export class PacketPool {
 
   /** Takes a chain of `count` packets and returns the first. Credit has made sure that they are there. */
   get(count: number): number {
-    if (count > this.free) throw new Error(`The pool has ${this.free} packets, but credit was lent for ${count}`);
+    invariant(count <= this.free, "the pool has the packets that are asked of it");
     const first = this.#firstFree;
     this.#firstFree = this.next(this.#last(first, count));
     this.free -= count;
@@ -42,19 +43,25 @@ export class PacketPool {
     this.#links[last] = this.#firstFree - last - 1;
     this.#firstFree = first;
     this.free += count;
+    invariant(this.free <= this.total, "each packet is put back only once");
   }
 
-  /** Fills a chain from `packet` on, and returns the packet after the last one written. */
-  write(packet: number, from: Uint8Array, fromOffset: number, length: number): number {
+  /** Copies a body from the CCP into `packet`, and returns the next of its chain. */
+  fill(packet: number, from: PacketMemory, offset: number, length: number): number {
+    copyOut(this.memory.bytes, packet * PACKET_BYTES, from, offset, length);
+    return this.next(packet);
+  }
+
+  /** Fills a chain from `packet` on. */
+  write(packet: number, from: Uint8Array, length: number): void {
     for (let done = 0; done < length; done += BODY_BYTES_MAX, packet = this.next(packet)) {
-      copyBytes(this.#buffers, packet * PACKET_BYTES, from, fromOffset + done, Math.min(length - done, BODY_BYTES_MAX));
+      copyBytes(this.memory.bytes, packet * PACKET_BYTES, from, done, Math.min(length - done, BODY_BYTES_MAX));
     }
-    return packet;
   }
 
   read(packet: number, to: Uint8Array, toOffset: number, length: number): void {
     for (let done = 0; done < length; done += BODY_BYTES_MAX, packet = this.next(packet)) {
-      copyBytes(to, toOffset + done, this.#buffers, packet * PACKET_BYTES, Math.min(length - done, BODY_BYTES_MAX));
+      copyOut(to, toOffset + done, this.memory, packet * PACKET_BYTES, Math.min(length - done, BODY_BYTES_MAX));
     }
   }
 

@@ -1,6 +1,7 @@
 // The system header: four 32-bit words at the start of a packet's content. The message follows it.
 import { CONTENT_BYTES_MAX, CONTENT_OFFSET } from "../../hal/mod.ts";
 import type { MessageKind } from "../api.ts";
+import { MESSAGE_BYTES_MAX } from "../limits.ts";
 
 export const HEADER_BYTES = 16;
 export const BODY_OFFSET = CONTENT_OFFSET + HEADER_BYTES;
@@ -16,50 +17,65 @@ export const SIZE_WORD = TAG_WORD + 3;
 export const TYPE_MASK = 0xff;
 export const KIND_SHIFT = 8;
 
+/** The body of a packet that says where its bytes can be copied from: the ticket, and the number of an offer. */
+export const TICKET_BODY_BYTES = 8;
+export const TICKET_WORD = BODY_OFFSET / 4;
+export const OFFER_WORD = TICKET_WORD + 1;
+
 // deno-fmt-ignore
 export const enum PacketType {
-  //                    subject   token      size     body
-  Message = 1,       // port      see Kind   length   first bytes; paid for with credit
-  PulledMessage = 2, // port      see Kind   length   first bytes; answers Pull
-  MessagePart = 3,   // port                 offset   more bytes
-  Offer = 4,         // port      offer
-  Pull = 5,          // port      offer
-  Abandon = 6,       // port                          ends the offer or the unfinished message
-  Stop = 7,          // port
-  Resume = 8,        // port
-  Credit = 9,        //                      packets
-  Refused = 10,      // port      1 if the port was never made
-  Ack = 11,          //           send
-  Reply = 12,        //           send       length   first bytes
-  ReplyPart = 13,    //           send       offset   more bytes
-  ReplyCut = 14,     //           send                no more of the reply will come, or no ack
-  Request = 15,      // service   send                arguments
-  RequestCancel = 16,//           send
-  DmaRequest = 17,   // port      send       length   ticket
-  DmaAddress = 18,   // key       send                key 0 takes the address back
-  DmaData = 19,      // key                  offset   bytes
-  DmaDone = 20,      //           send
-  DmaTooLarge = 21,  //           send       capacity
-  DmaCancel = 22,    // port      send
-  Rest = 23,         // port      ticket              the message's other bytes can be copied
-  RestTaken = 24,    // port      ticket
-  RestDeclined = 25, // port      ticket              send them as MessagePart
+  //                     subject   token      size     body
+  Message = 1,        // port      see Kind   length   first bytes; paid for with credit
+  GrantedMessage = 2, // port      see Kind   length   first bytes; paid for with the port's grant
+  PulledMessage = 3,  // port      see Kind   length   first bytes; answers Pull
+  MessagePart = 4,    // port                 offset   more bytes
+  Offer = 5,          // port      see Kind   length   ticket, offer
+  Pull = 6,           // port      offer               send it as packets
+  Taken = 7,          // port      offer               it has been copied
+  Abandon = 8,        // port      offer               0 ends the unfinished message
+  Stop = 9,           // port
+  Resume = 10,        // port      offer               the port and the Rx buffer have room
+  Credit = 11,        //                      packets
+  Grant = 12,         // port                 packets
+  Refused = 13,       // port      1 if the port was never made
+  Ack = 14,           //           send
+  Reply = 15,         //           send       length   first bytes
+  ReplyPart = 16,     //           send       offset   more bytes
+  ReplyOffer = 17,    //           send       length   ticket
+  ReplyPull = 18,     //           send                send it as packets
+  ReplyTaken = 19,    //           send                it has been copied, or is not wanted
+  ReplyCut = 20,      //           send                no more of the reply will come, or no ack
+  Request = 21,       // service   send                arguments
+  RequestCancel = 22, //           send
+  DmaRequest = 23,    // port      send       length   ticket
+  DmaAddress = 24,    // key       send                key 0 takes the address back
+  DmaData = 25,       // key                  offset   bytes
+  DmaDone = 26,       //           send
+  DmaTooLarge = 27,   //           send       capacity
+  DmaCancel = 28,     // port      send
+  Probe = 29,         //                               is the node reading its FIFO?
+  ProbeAnswer = 30,
+  RequestKept = 31,   //           send                the server has it, and will answer when it can
 }
 
-/** The token of a message is 0 for Async, the send for Sync and Call, the word for Control, the origin for Multicast. */
+/** Each kind has its own use for a message's token. */
+// deno-fmt-ignore
 export const enum Kind {
   Async = 0,
-  Sync = 1,
-  Control = 2,
-  Call = 3,
-  Multicast = 4,
+  Sync = 1,      // the send
+  Control = 2,   // the word
+  Call = 3,      // the send
+  Multicast = 4, // the node that it came from
+  Run = 5,       // how many messages it holds; see run.ts
 }
 
 export const KIND_NAMES: readonly MessageKind[] = ["async", "sync", "control", "call", "multicast"];
 
-/** Whether the kind is one of ours, with a token that it can have. */
-export function isKnownKind(kind: number, token: number, nodeCount: number): boolean {
-  return kind < Kind.Multicast || (kind === Kind.Multicast && token >= 0 && token < nodeCount);
+/** Whether a message could have this kind, token and length. */
+export function isSoundMessage(kind: number, token: number, length: number, nodeCount: number): boolean {
+  if (length >>> 0 > MESSAGE_BYTES_MAX) return false;
+  if (kind < Kind.Multicast) return true;
+  return kind === Kind.Multicast ? token >>> 0 < nodeCount : kind === Kind.Run && length <= BODY_BYTES_MAX;
 }
 
 /** How many packets carry a message. An empty one still takes a packet. */

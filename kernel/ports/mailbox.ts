@@ -1,133 +1,130 @@
-// The receiving side's state: what a port holds, who sends to it, and who waits on it.
-import { NO_TICKET } from "../../hal/mod.ts";
+// The receiving side of a port: what it holds, who sends to it, and who waits on it.
 import type { Message, PortId } from "../api.ts";
-import type { Core } from "../core.ts";
 import type { Account } from "../packets/credit.ts";
-import type { DmaRequest, DmaWait } from "../dma/mwait_dma.ts";
-import { Line } from "../support/line.ts";
 import type { Peer } from "../packets/peer.ts";
-import { Queue } from "../support/queue.ts";
-import type { Replier } from "../send/replies.ts";
-import type { Receive } from "../receive/block_receive.ts";
 import type { Kind } from "../packets/system_header.ts";
+import type { Described, Letter, Receive } from "../receive/letter.ts";
+import type { Path } from "../receive/message.ts";
+import type { Replies } from "../send/replies.ts";
+import { Line, Place } from "../support/line.ts";
+import { Queue } from "../support/queue.ts";
 import { type Role, WaitList } from "../support/wait.ts";
-
-/** Whose port it is: the program's (Role.Receive) or a server's (Role.System). */
-export interface Owner {
-  readonly core: Core;
-  readonly replier: Replier;
-  readonly role: Role;
-}
+import type { PortIds } from "./port_ids.ts";
 
 /** What a receive can be posted on: a port or a port group. */
-export interface Station {
+export interface Source extends Described {
+  readonly role: Role;
+  readonly deleted: boolean;
   readonly posted: WaitList<Message, Receive>;
-  /** Messages that were pulled for it and are on their way. */
+  /** Held messages that are being fetched for it, and messages taken past an offer since one last was. */
   pulls: number;
-  /** How many whole messages wait, and how many senders have one more to come. */
+  takenSincePull: number;
+  /** Queued letters that were pulled. While there is one, no more is fetched ahead of need. */
+  readonly pulledCount: number;
+  /** How many whole messages wait, and how many senders have more to come. */
   readonly readyCount: number;
   readonly heldCount: number;
-  /** Whether it is one port, with no message held or on its way. */
-  readonly isBare: boolean;
   /** The port whose first message is next. */
   nextReady(): Mailbox | undefined;
-  /** Removes and returns the offer that has waited longest. */
+  /** The port with this serial number, if a receive here takes its messages. */
+  portAt(serial: number): Mailbox | undefined;
+  /** Removes and returns the sender whose offer has waited longest. */
   takeOffer(): Inflow | undefined;
-  describe(): string;
+  offering(): Iterable<Inflow>;
 }
 
-/** A message that has begun to arrive, or has arrived and is queued. It is in the pool, or else in `bytes`. */
-export class Letter {
-  readonly inflow: Inflow;
+/** A port group, as one of its ports sees it. */
+export interface Follower {
+  readonly group: Source;
+  /** The port has changed. Unless a receive waits on the group, it stops following until the group is next used. */
+  notice(): void;
+  /** The port leaves the group. */
+  end(): void;
+}
+
+/** A message that its sender holds. With a ticket, it can be copied from there. */
+export interface Offer {
+  readonly id: number;
   readonly kind: Kind;
   readonly token: number;
   readonly length: number;
-  firstPacket: number;
-  bytes: Uint8Array | undefined;
-  /** While it arrives: how much has, the packet to write next, the receive whose buffer `bytes` may be, its ticket. */
-  landed = 0;
-  nextPacket: number;
-  receive: Receive | undefined = undefined;
-  ticket = NO_TICKET;
-
-  constructor(inflow: Inflow, kind: Kind, token: number, length: number, firstPacket: number, bytes?: Uint8Array) {
-    this.inflow = inflow;
-    this.kind = kind;
-    this.token = token;
-    this.length = length;
-    this.firstPacket = this.nextPacket = firstPacket;
-    this.bytes = bytes;
-  }
+  ticket: number;
 }
 
 /** The traffic from one node to one port. */
-export class Inflow {
+export class Inflow implements Path {
   readonly mailbox: Mailbox;
   readonly account: Account;
   readonly peer: Peer;
+  readonly port: PortId;
+  readonly replies: Replies;
   /** Its queued messages, counted in packets. */
   queuedPackets = 0;
   stopped = false;
-  /** The offer for the message that the sender holds, or 0. */
-  offer = 0;
-  pulled = false;
-  arriving: Letter | undefined = undefined;
-  dmaRequest: DmaRequest | undefined = undefined;
+  /** Packets that the sender may send to this port alone, with no credit. */
+  granted = 0;
+  /** In the order of their sends. Only the first can be fetched, and `isPulled` says that it is being. */
+  readonly offers: Offer[] = [];
+  isPulled = false;
+  readonly offerPlace: Place<Inflow> = new Place(this);
+  arriving: Letter<Inflow> | undefined = undefined;
+  /** Whether the port counts it as having a message that is offered or arriving. */
+  isHeld = false;
 
-  constructor(mailbox: Mailbox, account: Account) {
+  constructor(mailbox: Mailbox, account: Account, replies: Replies) {
     this.mailbox = mailbox;
     this.account = account;
     this.peer = account.peer;
+    this.port = mailbox.id;
+    this.replies = replies;
   }
 }
 
-export interface Claims {
-  count: number;
-}
-
-export class Mailbox implements Station {
-  readonly owner: Owner;
+export class Mailbox implements Source {
   readonly id: PortId;
   readonly serial: number;
+  /** Whose port it is: the program's (Role.Receive) or a server's (Role.System). */
+  readonly role: Role;
   deleted = false;
   readonly posted: WaitList<Message, Receive> = new WaitList();
   pulls = 0;
+  takenSincePull = 0;
+  readyCount = 0;
   heldCount = 0;
-  readonly letters: Queue<Letter> = new Queue();
-  /** Queued letters that are outside the pool. While there is one, no more is fetched ahead of need. */
-  unpooledCount = 0;
+  /** Grows with each message taken, so that a group can send the port to the back of its line. */
+  turns = 0;
+  readonly letters: Queue<Letter<Inflow>> = new Queue();
+  pulledCount = 0;
+  /** By member number. */
   readonly inflows: Map<number, Inflow> = new Map();
-  /** Offers that could be pulled: nothing earlier from their sender is still queued. */
+  /** Senders whose first offer could be fetched: nothing earlier of theirs is still queued. */
   readonly offers: Line<Inflow> = new Line();
-  groups: readonly MailboxGroup[] = [];
-  readonly dmaWaits: WaitList<{ from: number; length: number }, DmaWait> = new WaitList();
-  /** At most one from each node. */
-  readonly dmaRequests: DmaRequest[] = [];
-  /** For each name, the calls that have claimed it or may yet. */
-  names: Map<string, Claims> | undefined = undefined;
+  /** All its groups, and those that know its present state. Each group with a posted receive is among those. */
+  readonly groups: Line<Follower> = new Line();
+  readonly followers: Line<Follower> = new Line();
+  readonly #ids: PortIds;
   #latestInflow: Inflow | undefined = undefined;
 
-  constructor(owner: Owner, serial: number) {
-    this.owner = owner;
-    this.id = owner.core.ids.make(owner.core.nodeId, serial);
+  constructor(ids: PortIds, member: number, serial: number, role: Role) {
+    this.id = ids.make(member, serial);
     this.serial = serial;
+    this.role = role;
+    this.#ids = ids;
   }
 
-  get readyCount(): number {
-    return this.letters.size;
-  }
-
-  get isBare(): boolean {
-    return this.heldCount === 0;
-  }
-
-  inflowFrom(node: number): Inflow | undefined {
+  inflowFrom(member: number): Inflow | undefined {
     const latest = this.#latestInflow;
-    return latest !== undefined && latest.peer.id === node ? latest : this.#latestInflow = this.inflows.get(node);
+    return latest !== undefined && latest.peer.member === member
+      ? latest
+      : this.#latestInflow = this.inflows.get(member);
   }
 
   nextReady(): Mailbox | undefined {
-    return this.letters.size > 0 ? this : undefined;
+    return this.readyCount > 0 ? this : undefined;
+  }
+
+  portAt(serial: number): Mailbox | undefined {
+    return serial === this.serial ? this : undefined;
   }
 
   takeOffer(): Inflow | undefined {
@@ -136,97 +133,72 @@ export class Mailbox implements Station {
     return inflow;
   }
 
+  offering(): Iterable<Inflow> {
+    return this.offers;
+  }
+
+  holders(): number[] {
+    return [...this.inflows.values()].filter((inflow) => inflow.isHeld).map((inflow) => inflow.peer.id);
+  }
+
   describe(): string {
-    return this.owner.core.ids.describe(this.id);
+    return this.#ids.describe(this.id);
   }
 
   /** The receive that the next message goes to: the port's own come before its groups'. */
   nextReceive(): Receive | undefined {
-    let wait = this.posted.first;
-    for (let i = 0; wait === undefined && i < this.groups.length; i++) wait = this.groups[i].posted.first;
-    return wait?.waiter;
+    const own = this.posted.first;
+    if (own !== undefined) return own.waiter;
+    for (let follower = this.followers.first; follower !== undefined; follower = this.followers.first) {
+      const wait = follower.group.posted.first;
+      if (wait !== undefined) return wait.waiter;
+      follower.notice();
+    }
+    return undefined;
   }
 
-  push(letter: Letter): void {
+  push(letter: Letter<Inflow>): void {
     this.letters.push(letter);
-    if (letter.bytes !== undefined) this.unpooledCount++;
-    for (const group of this.groups) {
-      group.readyCount++;
-      group.ready.add(this);
-    }
+    this.readyCount += letter.count;
+    if (letter.wasPulled) this.pulledCount++;
+    this.#changed();
   }
 
-  /** The port then goes to the back of each group's line, so that none starves. */
-  shift(): Letter {
-    const letter = this.letters.shift()!;
-    if (letter.bytes !== undefined) this.unpooledCount--;
-    for (const group of this.groups) {
-      group.readyCount--;
-      group.ready.delete(this);
-      if (this.letters.size > 0) group.ready.add(this);
-    }
-    return letter;
+  /** Counts messages of the first letter as taken. Returns whether that was the last of it, which has then left. */
+  consume(letter: Letter<Inflow>, count: number): boolean {
+    this.readyCount -= count;
+    this.turns = this.turns + 1 & 0xfffffff;
+    const isSpent = (letter.count -= count) === 0;
+    if (isSpent && this.letters.shift()!.wasPulled) this.pulledCount--;
+    this.#changed();
+    return isSpent;
   }
 
-  countHeld(change: number): void {
-    this.heldCount += change;
-    for (const group of this.groups) group.heldCount += change;
+  /** Call it when the inflow's offers or its arriving message have changed. */
+  recountHeld(inflow: Inflow): void {
+    const isHeld = inflow.offers.length > 0 || inflow.arriving !== undefined;
+    if (isHeld === inflow.isHeld) return;
+    inflow.isHeld = isHeld;
+    this.heldCount += isHeld ? 1 : -1;
+    this.#changed();
   }
 
   addOffer(inflow: Inflow): void {
-    this.offers.add(inflow);
-    for (const group of this.groups) group.offering.add(this);
+    this.offers.add(inflow.offerPlace);
+    this.#changed();
   }
 
   removeOffer(inflow: Inflow): void {
-    if (!this.offers.delete(inflow)) return;
-    for (const group of this.groups) {
-      group.offering.delete(this);
-      if (this.offers.size > 0) group.offering.add(this);
+    if (inflow.offerPlace.line === undefined) return;
+    inflow.offerPlace.leave();
+    this.#changed();
+  }
+
+  #changed(): void {
+    for (let place = this.followers.head; place !== undefined;) {
+      const follower = place.item;
+      place = place.behind;
+      follower.notice();
     }
-  }
-}
-
-/** Section 7.10: a Mach port set. Its counts and lines are kept up by its ports, so no call walks the members. */
-export class MailboxGroup implements Station {
-  deleted = false;
-  readonly posted: WaitList<Message, Receive> = new WaitList();
-  pulls = 0;
-  readonly isBare = false;
-  readyCount = 0;
-  heldCount = 0;
-  readonly members: Set<Mailbox> = new Set();
-  readonly ready: Line<Mailbox> = new Line();
-  readonly offering: Line<Mailbox> = new Line();
-
-  nextReady(): Mailbox | undefined {
-    return this.ready.first;
-  }
-
-  takeOffer(): Inflow | undefined {
-    return this.offering.first?.takeOffer();
-  }
-
-  describe(): string {
-    return `a group of ${this.members.size} ${this.members.size === 1 ? "port" : "ports"}`;
-  }
-
-  add(mailbox: Mailbox): void {
-    if (this.members.has(mailbox)) return;
-    this.members.add(mailbox);
-    mailbox.groups = [...mailbox.groups, this];
-    this.readyCount += mailbox.readyCount;
-    this.heldCount += mailbox.heldCount;
-    if (mailbox.readyCount > 0) this.ready.add(mailbox);
-    if (mailbox.offers.size > 0) this.offering.add(mailbox);
-  }
-
-  remove(mailbox: Mailbox): void {
-    if (!this.members.delete(mailbox)) return;
-    mailbox.groups = mailbox.groups.filter((group) => group !== this);
-    this.readyCount -= mailbox.readyCount;
-    this.heldCount -= mailbox.heldCount;
-    this.ready.delete(mailbox);
-    this.offering.delete(mailbox);
   }
 }

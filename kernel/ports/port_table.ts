@@ -1,11 +1,20 @@
 import { ParasError } from "../errors.ts";
-import { PORT_SERIAL_MAX, PORTS_MAX } from "../limits.ts";
-import { Mailbox, type Owner } from "./mailbox.ts";
+import { PORTS_MAX } from "../limits.ts";
+import type { Role } from "../support/wait.ts";
+import { Mailbox } from "./mailbox.ts";
+import type { PortIds } from "./port_ids.ts";
 
 /** The live ports of this node, by serial number. */
 export class PortTable {
+  readonly #ids: PortIds;
+  readonly #member: number;
   readonly #live = new Map<number, Mailbox>();
   #issued = 0;
+
+  constructor(ids: PortIds, member: number) {
+    this.#ids = ids;
+    this.#member = member;
+  }
 
   get size(): number {
     return this.#live.size;
@@ -23,17 +32,14 @@ export class PortTable {
     return serial !== 0 && serial >>> 0 <= this.#issued;
   }
 
-  create(owner: Owner): Mailbox {
+  create(role: Role): Mailbox {
     if (this.#live.size === PORTS_MAX) {
       throw new ParasError("overloaded", `Cannot createPort: this node already has ${PORTS_MAX} ports`);
     }
-    if (this.#issued === PORT_SERIAL_MAX) {
-      throw new ParasError(
-        "overloaded",
-        `Cannot createPort: this node has used all ${PORT_SERIAL_MAX} of its port ids`,
-      );
+    if (this.#issued === this.#ids.serialMax(this.#member)) {
+      throw new ParasError("overloaded", `Cannot createPort: this node has used all ${this.#issued} of its port ids`);
     }
-    const mailbox = new Mailbox(owner, ++this.#issued | 0);
+    const mailbox = new Mailbox(this.#ids, this.#member, ++this.#issued | 0, role);
     this.#live.set(mailbox.serial, mailbox);
     return mailbox;
   }

@@ -2,27 +2,28 @@
 import type { PortId, WaitOptions } from "../api.ts";
 import type { Core } from "../core.ts";
 import { ParasError } from "../errors.ts";
-import type { Flows } from "../send/flow_table.ts";
+import type { FlowTable } from "../send/flow_table.ts";
 import { neverIssued } from "./port_ids.ts";
 import type { PortTable } from "./port_table.ts";
 import type { Rpc } from "../rpc/rpc.ts";
 import { Service } from "../rpc/codec.ts";
 import type { Request, Server } from "../threads/system_thread.ts";
+import { SteadyMap } from "../support/steady_map.ts";
 import type { Role } from "../support/wait.ts";
 
 export class Watches implements Server {
   readonly #core: Core;
-  readonly #ports: PortTable;
-  readonly #flows: Flows;
+  readonly #portTable: PortTable;
+  readonly #flowTable: FlowTable;
   readonly #rpc: Rpc;
-  readonly #watchers = new Map<PortId, Set<Request>>();
+  readonly #watchers = new SteadyMap<PortId, Set<Request>>();
   /** Ports that are deleted, but whose watchers must not hear of it yet. */
   readonly #embargoed = new Set<PortId>();
 
-  constructor(core: Core, ports: PortTable, flows: Flows, rpc: Rpc) {
+  constructor(core: Core, portTable: PortTable, flowTable: FlowTable, rpc: Rpc) {
     this.#core = core;
-    this.#ports = ports;
-    this.#flows = flows;
+    this.#portTable = portTable;
+    this.#flowTable = flowTable;
     this.#rpc = rpc;
   }
 
@@ -37,11 +38,18 @@ export class Watches implements Server {
       throw error.code === "not-found" ? neverIssued("watch", port) : error;
     };
     const answered = (): "port-dead" => {
-      this.#flows.markDead(port);
+      this.#flowTable.markDead(port);
       return "port-dead";
     };
     try {
-      const procedure = { description, role, node: ids.nodeOf(port), service: Service.Watch, numbers: [port] };
+      const procedure = {
+        description,
+        role,
+        member: ids.memberOf(port),
+        service: Service.Watch,
+        numbers: [port],
+        mayWait: true,
+      };
       return this.#rpc.call(procedure, options).then(answered, outcomeOf);
     } catch (error) {
       return this.#core.pacer.resolved(outcomeOf(error));
@@ -49,12 +57,12 @@ export class Watches implements Server {
   }
 
   serve(request: Request): boolean {
-    const { ids, nodeId } = this.#core;
+    const { ids, member } = this.#core;
     const [port] = request.numbers;
-    if (!ids.isValid(port) || ids.nodeOf(port) !== nodeId) return false;
-    if (!this.#ports.wasIssued(ids.serialOf(port))) {
+    if (!ids.isValid(port) || ids.memberOf(port) !== member) return false;
+    if (!this.#portTable.wasIssued(ids.serialOf(port))) {
       request.refuse("not-found", "that port id was never issued");
-    } else if (this.#ports.get(ids.serialOf(port)) === undefined && !this.#embargoed.has(port)) {
+    } else if (this.#portTable.get(ids.serialOf(port)) === undefined && !this.#embargoed.has(port)) {
       request.respond();
     } else {
       const watchers = this.#watchers.get(port) ?? new Set();

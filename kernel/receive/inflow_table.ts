@@ -1,18 +1,21 @@
 import type { Lender } from "../packets/credit.ts";
-import { Inflow } from "../ports/mailbox.ts";
 import type { Peer } from "../packets/peer.ts";
-import type { PortTable } from "../ports/port_table.ts";
 import { PacketType } from "../packets/system_header.ts";
+import { Inflow } from "../ports/mailbox.ts";
+import type { PortTable } from "../ports/port_table.ts";
+import type { Replies } from "../send/replies.ts";
 
 /** Finds the inflow that a packet belongs to. */
-export class Inflows {
-  readonly #ports: PortTable;
+export class InflowTable {
+  readonly #portTable: PortTable;
   readonly #lender: Lender;
+  readonly #replies: Replies;
   #latest: Inflow | undefined = undefined;
 
-  constructor(ports: PortTable, lender: Lender) {
-    this.#ports = ports;
+  constructor(portTable: PortTable, lender: Lender, replies: Replies) {
+    this.#portTable = portTable;
     this.#lender = lender;
+    this.#replies = replies;
   }
 
   find(peer: Peer, serial: number): Inflow | undefined {
@@ -20,7 +23,7 @@ export class Inflows {
     if (latest !== undefined && latest.peer === peer && latest.mailbox.serial === serial && !latest.mailbox.deleted) {
       return latest;
     }
-    return this.#latest = this.#ports.get(serial)?.inflows.get(peer.id);
+    return this.#latest = this.#portTable.get(serial)?.inflowFrom(peer.member);
   }
 
   /** For a packet that starts something. If there is no such port, the sender is told. */
@@ -28,18 +31,21 @@ export class Inflows {
     return this.find(peer, serial) ?? this.#create(peer, serial);
   }
 
-  allFrom(peer: Peer): Inflow[] {
-    return this.#ports.all().flatMap((mailbox) => mailbox.inflows.get(peer.id) ?? []);
+  /** Takes a departed peer's inflows from their ports. Its queued messages stay. */
+  removeAll(peer: Peer): Inflow[] {
+    const inflows = this.#portTable.all().flatMap((mailbox) => mailbox.inflows.get(peer.member) ?? []);
+    for (const { mailbox } of inflows) mailbox.inflows.delete(peer.member);
+    return inflows;
   }
 
   #create(peer: Peer, serial: number): Inflow | undefined {
-    const mailbox = this.#ports.get(serial);
+    const mailbox = this.#portTable.get(serial);
     if (mailbox === undefined) {
-      peer.notify(PacketType.Refused, serial, this.#ports.wasIssued(serial) ? 0 : 1);
+      peer.notify(PacketType.Refused, serial, this.#portTable.wasIssued(serial) ? 0 : 1);
       return undefined;
     }
-    const inflow = new Inflow(mailbox, this.#lender.account(peer));
-    mailbox.inflows.set(peer.id, inflow);
+    const inflow = new Inflow(mailbox, this.#lender.account(peer), this.#replies);
+    mailbox.inflows.set(peer.member, inflow);
     return inflow;
   }
 }

@@ -1,33 +1,14 @@
 import type { Message, MessageKind, Payload, PortId } from "../api.ts";
-import { payloadBytes } from "../support/arguments.ts";
+import { Kind, KIND_NAMES } from "../packets/system_header.ts";
+import type { Replies } from "../send/replies.ts";
+import type { Peer } from "../packets/peer.ts";
 import { decodeText } from "../support/bytes.ts";
-import type { Inflow } from "../ports/mailbox.ts";
-import { Kind, KIND_NAMES, PacketType } from "../packets/system_header.ts";
-import { Role } from "../support/wait.ts";
 
-/** A message is whole on this node. */
-export function countArrival({ mailbox, peer }: Inflow, kind: Kind, token: number, length: number): void {
-  const core = mailbox.owner.core;
-  core.counters.messagesReceived++;
-  core.tracer?.arrived(KIND_NAMES[kind], peer.id, mailbox.id, token, length);
-}
-
-/** Makes the user's message, whose bytes are in place. Only now has a receive taken it, so only now is it acked. */
-export function acceptMessage(
-  inflow: Inflow,
-  kind: Kind,
-  token: number,
-  bytes: Uint8Array,
-  offset: number,
-  length: number,
-): Message {
-  if (kind === Kind.Sync && inflow.mailbox.owner.role !== Role.System) acknowledge(inflow, token);
-  return new ReceivedMessage(inflow, kind, token, bytes, offset, length);
-}
-
-function acknowledge({ mailbox, peer }: Inflow, token: number): void {
-  peer.notify(PacketType.Ack, 0, token);
-  mailbox.owner.core.tracer?.sent("ack", peer.id, 0, token, 0);
+/** Where a message came from and went to, and so where its answer goes. */
+export interface Path {
+  readonly peer: Peer;
+  readonly port: PortId;
+  readonly replies: Replies;
 }
 
 /** A message in the user's hands. */
@@ -41,25 +22,27 @@ export class ReceivedMessage implements Message {
   /** The message is at `#offset` in these. The view is made on demand: it costs more than the rest of a receive. */
   #bytes: Uint8Array;
   #offset: number;
-  readonly #inflow: Inflow;
+  readonly #path: Path;
   /** Undefined once a call has been answered. */
   #token: number | undefined;
 
-  constructor(inflow: Inflow, kind: Kind, token: number, bytes: Uint8Array, offset: number, length: number) {
+  constructor(path: Path, kind: Kind, token: number, bytes: Uint8Array, offset: number, length: number) {
     this.kind = KIND_NAMES[kind];
-    this.from = kind === Kind.Multicast ? token : inflow.peer.id;
-    this.port = inflow.mailbox.id;
+    this.from = kind === Kind.Multicast ? token : path.peer.id;
+    this.port = path.port;
     this.length = length;
     this.word = kind === Kind.Control ? token >>> 0 : 0;
     this.#bytes = bytes;
     this.#offset = offset;
     this.#token = token;
-    this.#inflow = inflow;
+    this.#path = path;
   }
 
   /** A server acknowledges a synchronous message by itself, once it has acted on it. */
   static acknowledge(message: Message): void {
-    if (message instanceof ReceivedMessage && message.kind === "sync") acknowledge(message.#inflow, message.#token!);
+    if (!(message instanceof ReceivedMessage) || message.kind !== "sync") return;
+    const { replies, peer } = message.#path;
+    replies.acknowledge(peer, message.#token!);
   }
 
   get data(): Uint8Array {
@@ -75,17 +58,15 @@ export class ReceivedMessage implements Message {
   }
 
   reply(data: Payload): Promise<void> {
-    const { mailbox: { owner: { core, replier, role } }, peer } = this.#inflow;
+    const { replies, peer } = this.#path;
     try {
       if (this.kind !== "call") throw new TypeError(`Cannot reply: this is a "${this.kind}" message, not a call`);
       if (this.#token === undefined) throw new TypeError("Cannot reply: this call has been answered");
-      const bytes = payloadBytes("reply", data);
-      core.checkOpen("reply", role);
-      const sending = replier.send(peer, this.#token, bytes, role === Role.System ? role : Role.LastingSend);
+      const sending = replies.reply(peer, this.#token, data);
       this.#token = undefined;
-      return sending ?? core.pacer.done();
+      return sending;
     } catch (error) {
-      return core.pacer.rejected(error);
+      return replies.refuse(error);
     }
   }
 }

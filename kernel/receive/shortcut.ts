@@ -1,17 +1,14 @@
-// A receive that finds its port empty looks at the head of the FIFO. If its message is there, it does the receiver
-// thread's work itself, and so needs no wait to be made, woken and undone.
-import { LENGTH_OFFSET, NO_NEWS, type RxBuffer } from "../../hal/mod.ts";
+// A receive that finds its port empty does the receiver thread's work itself, a packet at a time. If it comes upon
+// its own message, it needs no wait to be made, woken and undone.
+import { BUFFER_PACKETS, LENGTH_OFFSET, NO_NEWS, type RxBuffer } from "../../hal/mod.ts";
 import type { Message } from "../api.ts";
-import { copyBytes } from "../support/bytes.ts";
 import type { Core } from "../core.ts";
-import type { Lender } from "../packets/credit.ts";
-import type { Mailbox } from "../ports/mailbox.ts";
-import { acceptMessage, countArrival } from "./message.ts";
 import {
   BODY_BYTES_MAX,
   BODY_OFFSET,
   HEADER_BYTES,
-  isKnownKind,
+  isSoundMessage,
+  Kind,
   KIND_SHIFT,
   PacketType,
   SIZE_WORD,
@@ -20,90 +17,84 @@ import {
   TOKEN_WORD,
   TYPE_MASK,
 } from "../packets/system_header.ts";
-
-/** About two microseconds: an answer from a peer that was polling comes within them. */
-const SPIN_POLLS = 256;
-const SPINS_SKIPPED_MAX = 1024;
+import type { Inflow, Source } from "../ports/mailbox.ts";
+import type { Delivery } from "./delivery.ts";
+import type { Receive } from "./letter.ts";
+import { fits } from "./port_queue.ts";
 
 export class Shortcut {
+  /** Whether `take` stopped at the start of a long message, which is best received by a receive that is posted. */
+  isLongAhead = false;
   readonly #core: Core;
-  readonly #lender: Lender;
+  readonly #delivery: Delivery;
   readonly #rx: RxBuffer;
-  /** Each spin that finds nothing doubles the number that are left out before the next. */
-  #backOff = 0;
-  #spinsToSkip = 0;
 
-  constructor(core: Core, lender: Lender, rx: RxBuffer) {
+  constructor(core: Core, delivery: Delivery, rx: RxBuffer) {
     this.#core = core;
-    this.#lender = lender;
+    this.#delivery = delivery;
     this.#rx = rx;
   }
 
-  /** For a port with nothing queued or held. Whatever is out of the ordinary is left in the FIFO. */
-  take(mailbox: Mailbox, into: Uint8Array | undefined): Message | undefined {
-    if (mailbox.posted.size > 0 && !this.#servePosted(mailbox)) return undefined;
-    let at = this.#rx.peek();
-    if (at === NO_NEWS && this.#core.counters.expectsPacket) at = this.#spin();
-    return at < 0 ? undefined : this.#takePacket(at, mailbox, into);
-  }
-
-  /** Earlier receives come first. True if there was a message for each. */
-  #servePosted(mailbox: Mailbox): boolean {
-    for (let wait = mailbox.posted.first; wait !== undefined; wait = mailbox.posted.first) {
-      const at = this.#rx.peek();
-      const message = at < 0 ? undefined : this.#takePacket(at, mailbox, wait.waiter.into);
-      if (message === undefined) return false;
-      this.#core.waits.resolve(wait, message);
+  /** For a source with nothing queued. Without a message, it may have one queued afterwards. */
+  take(source: Source, into: Uint8Array | undefined, polls: number): Message | undefined {
+    this.isLongAhead = false;
+    for (let budget = BUFFER_PACKETS; budget > 0; budget--) {
+      const at = this.#peek(polls);
+      if (at < 0) return undefined;
+      const inflow = this.#ownInflow(at, source);
+      const message = inflow === undefined ? undefined : this.#takePacket(at, inflow, into);
+      if (message !== undefined || this.isLongAhead) return message;
+      this.#dispatch(at);
+      if (source.readyCount > 0 || source.heldCount > 0) polls = 0;
+      if (source.readyCount > 0) return undefined;
     }
-    return true;
+    return undefined;
   }
 
-  #takePacket(at: number, mailbox: Mailbox, into: Uint8Array | undefined): Message | undefined {
-    const core = this.#core;
-    const rx = this.#rx;
-    const { words, bytes } = rx.memory;
+  /** Lands the long message that `take` stopped at, for as long as its packets follow each other. */
+  follow(receive: Receive, polls: number): void {
+    do {
+      const at = this.#peek(polls);
+      if (at < 0) return;
+      this.#dispatch(at);
+    } while (receive.letter !== undefined && receive.letter.landed < BUFFER_PACKETS * BODY_BYTES_MAX);
+  }
+
+  #peek(polls: number): number {
+    let at = this.#rx.peek();
+    for (; at === NO_NEWS && polls > 0; polls--) at = this.#rx.peek();
+    return at;
+  }
+
+  /** The inflow of the packet, if that starts a message for this source, and no earlier receive is waiting for it. */
+  #ownInflow(at: number, source: Source): Inflow | undefined {
+    const { memory: { words }, from } = this.#rx;
+    const type = words[(at >> 2) + TAG_WORD] & TYPE_MASK;
+    if (type !== PacketType.Message && type !== PacketType.GrantedMessage) return undefined;
+    const mailbox = source.portAt(words[(at >> 2) + SUBJECT_WORD]);
+    return mailbox === undefined || mailbox.nextReceive() !== undefined ? undefined : mailbox.inflowFrom(from);
+  }
+
+  #takePacket(at: number, inflow: Inflow, into: Uint8Array | undefined): Message | undefined {
+    const { memory } = this.#rx, { words } = memory, delivery = this.#delivery;
     const base = at >> 2;
-    const tag = words[base + TAG_WORD];
-    const kind = tag >>> KIND_SHIFT;
+    const tag = words[base + TAG_WORD], kind = tag >>> KIND_SHIFT;
     const token = words[base + TOKEN_WORD];
     const length = words[base + SIZE_WORD];
-    if ((tag & TYPE_MASK) !== PacketType.Message) return undefined;
-    if (words[base + SUBJECT_WORD] !== mailbox.serial) return undefined;
-    if (length >>> 0 > BODY_BYTES_MAX || words[(at + LENGTH_OFFSET) >> 2] !== HEADER_BYTES + length) return undefined;
-    if (!isKnownKind(kind, token, core.nodeCount)) return undefined;
-    const inflow = mailbox.inflowFrom(rx.from);
-    if (inflow === undefined || inflow.account.lent === 0 || (into !== undefined && into.length < length)) {
-      return undefined;
-    }
-
-    const start = into === undefined ? core.slab.carve(length) : 0;
-    const target = into ?? core.slab.bytes;
-    copyBytes(target, start, bytes, at + BODY_OFFSET, length);
-    rx.pop();
-    core.counters.countPacket(length);
-    core.counters.messagesDirect++;
-    core.counters.expectsPacket = true;
-    core.receiverThread.standBack();
-    countArrival(inflow, kind, token, length);
-    const message = acceptMessage(inflow, kind, token, target, start, length);
-    this.#lender.redeem(inflow.account, 1);
-    this.#lender.review(inflow.account);
+    if (kind === Kind.Run || !isSoundMessage(kind, token, length, this.#core.nodeCount)) return undefined;
+    this.isLongAhead = length > BODY_BYTES_MAX;
+    if (this.isLongAhead || words[(at + LENGTH_OFFSET) >> 2] !== HEADER_BYTES + length) return undefined;
+    if (!fits(length, into) || !delivery.admit(inflow, tag & TYPE_MASK, length)) return undefined;
+    const message = delivery.handOver(inflow, kind, token, length, memory, at + BODY_OFFSET, into);
+    this.#rx.pop();
+    this.#core.counters.countPacket(length);
+    delivery.conclude(inflow);
     return message;
   }
 
-  #spin(): number {
-    if (this.#spinsToSkip > 0) {
-      this.#spinsToSkip--;
-      return NO_NEWS;
-    }
-    for (let polls = 0; polls < SPIN_POLLS; polls++) {
-      const at = this.#rx.peek();
-      if (at === NO_NEWS) continue;
-      this.#backOff = 0;
-      return at;
-    }
-    this.#spinsToSkip = this.#backOff;
-    this.#backOff = Math.min(2 * this.#backOff + 1, SPINS_SKIPPED_MAX);
-    return NO_NEWS;
+  #dispatch(at: number): void {
+    const { from, memory } = this.#rx;
+    this.#core.receiverThread.handle(from, memory, at, memory.words[(at + LENGTH_OFFSET) >> 2]);
+    this.#rx.pop();
   }
 }

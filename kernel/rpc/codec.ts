@@ -11,6 +11,8 @@ export const enum Service {
   Multicast = 2,
   Watch = 3,
   Life = 4,
+  Roster = 5,
+  LocalNames = 6,
 }
 
 /** A return value starts with its status: 0, or one more than the index of its error here. Then the text is the reason. */

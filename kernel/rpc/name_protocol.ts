@@ -8,6 +8,11 @@ export const enum NameSpace {
   Groups = 1,
 }
 
+/** One text for a name and its space. */
+export function nameKey(space: NameSpace, name: string): string {
+  return `${space}${name}`;
+}
+
 export const enum NameOperation {
   /** space, port. Returns the port that now holds the name: another one if it was taken. */
   Claim = 1,
@@ -17,6 +22,6 @@ export const enum NameOperation {
   Locate = 3,
   /** port. Frees all of its names. */
   ReleasePort = 4,
-  /** node. Returns when the NameServer has either heard from that node or freed its names. */
+  /** member number. Returns when the NameServer has either heard from that node or freed its names. */
   Verify = 5,
 }

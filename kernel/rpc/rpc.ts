@@ -5,7 +5,7 @@ import { checkOptions } from "../support/arguments.ts";
 import type { Core } from "../core.ts";
 import { ParasError } from "../errors.ts";
 import { failureOf, type Peer, type Stream } from "../packets/peer.ts";
-import type { Peers } from "../packets/peer_table.ts";
+import type { PeerTable } from "../packets/peer_table.ts";
 import { encodeFields, type Service } from "./codec.ts";
 import { PacketType } from "../packets/system_header.ts";
 import type { SystemThread } from "../threads/system_thread.ts";
@@ -15,10 +15,14 @@ export interface Procedure {
   /** What the caller is doing, as in `locate "jobs"`. */
   readonly description: string;
   readonly role: Role;
-  readonly node: number;
+  readonly member: number;
   readonly service: Service;
   readonly numbers: readonly number[];
   readonly text?: string;
+  /** Whether the server keeps the request until something happens. Otherwise only a busy node is slow to answer. */
+  readonly mayWait?: boolean;
+  /** Called if the server says that it is keeping the request. */
+  readonly onKept?: () => void;
 }
 
 class RemoteCall implements Question {
@@ -34,11 +38,19 @@ class RemoteCall implements Question {
     this.#lane = lane;
     this.peer = lane.peer;
     this.procedure = procedure;
-    this.wait = lane.core.waits.begin(this, procedure.role, options);
+    this.wait = lane.core.waitTable.begin(this, procedure.role, options);
   }
 
   describe(): string {
     return this.procedure.description;
+  }
+
+  kept(): void {
+    this.procedure.onKept?.();
+  }
+
+  explainTimeout(): string | undefined {
+    return this.procedure.mayWait || this.peer.isLocal ? undefined : `node ${this.peer.id} did not answer`;
   }
 
   withdraw(): undefined {
@@ -73,8 +85,7 @@ class RequestLane implements Stream {
     if (wait === undefined) return false;
     const { description, service, numbers, text } = wait.waiter.procedure;
     const token = wait.waiter.token = this.answers.newToken();
-    const bodyBytes = this.peer.fill(at, encodeFields(numbers, text), 0);
-    this.peer.send(at, PacketType.Request, service, token, 0, bodyBytes);
+    const bodyBytes = this.peer.sendBytes(at, PacketType.Request, service, token, 0, encodeFields(numbers, text), 0);
     this.core.tracer?.sent("rpc", this.peer.id, 0, token, bodyBytes, description);
     this.unanswered.push(wait);
     this.answers.expect(token, wait);
@@ -84,14 +95,14 @@ class RequestLane implements Stream {
 
 export class Rpc {
   readonly #core: Core;
-  readonly #peers: Peers;
+  readonly #peerTable: PeerTable;
   readonly #answers: Answers;
   readonly #systemThread: SystemThread;
   readonly #lanes = new Map<Peer, RequestLane>();
 
-  constructor(core: Core, peers: Peers, answers: Answers, systemThread: SystemThread) {
+  constructor(core: Core, peerTable: PeerTable, answers: Answers, systemThread: SystemThread) {
     this.#core = core;
-    this.#peers = peers;
+    this.#peerTable = peerTable;
     this.#answers = answers;
     this.#systemThread = systemThread;
   }
@@ -101,12 +112,12 @@ export class Rpc {
     const { description, role } = procedure;
     checkOptions(description, options);
     this.#core.checkOpen(description, role);
-    const peer = this.#peers.get(procedure.node);
+    const peer = this.#peerTable.get(procedure.member);
     if (peer.departure !== undefined) {
       const { code, reason } = failureOf(peer);
       throw new ParasError(code, `Cannot ${description}: ${reason}`);
     }
-    this.#core.waits.admit(description, role);
+    this.#core.waitTable.admit(description, role);
     let lane = this.#lanes.get(peer);
     if (lane === undefined) {
       this.#lanes.set(peer, lane = new RequestLane(this.#core, peer, this.#answers, this.#systemThread));
@@ -130,8 +141,9 @@ export class Rpc {
   peerDown(peer: Peer): void {
     const lane = this.#lanes.get(peer);
     if (lane === undefined) return;
+    this.#lanes.delete(peer);
     const { code, reason } = failureOf(peer);
-    this.#core.waits.failAll(lane.queued, code, reason);
-    this.#core.waits.failAll(lane.unanswered, code, reason);
+    this.#core.waitTable.failAll(lane.queued, code, reason);
+    this.#core.waitTable.failAll(lane.unanswered, code, reason);
   }
 }

@@ -1,27 +1,27 @@
+// What the kernel offers its servers, and the multicast calls that it leaves to them.
 import type { Message, Payload, Port, PortId, WaitOptions } from "../api.ts";
 import { type Lifecycle, Milestone } from "../lifecycle.ts";
-import { ReceivedMessage } from "../receive/message.ts";
-import { NameSpace } from "./name_protocol.ts";
-import { RESOLVED } from "../threads/pacer.ts";
+import type { Batch } from "../packets/run.ts";
+import { BODY_BYTES_MAX, Kind } from "../packets/system_header.ts";
 import type { Parts } from "../parts.ts";
 import { PortHandle } from "../ports/port.ts";
 import type { PortIds } from "../ports/port_ids.ts";
-import { Service } from "./codec.ts";
-import { Kind } from "../packets/system_header.ts";
+import { ReceivedMessage } from "../receive/message.ts";
+import { checkOptions, payloadBytes } from "../support/arguments.ts";
 import { Role } from "../support/wait.ts";
+import { Service } from "./codec.ts";
+import { NameSpace } from "./name_protocol.ts";
 
-/** What the kernel offers its servers, and the multicast calls that it leaves to them. */
 export class System {
   readonly nodeId: number;
   readonly nodeCount: number;
+  readonly member: number;
   readonly ids: PortIds;
   readonly #parts: Parts;
   readonly #lifecycle: Lifecycle;
 
   constructor(parts: Parts, lifecycle: Lifecycle) {
-    this.nodeId = parts.core.nodeId;
-    this.nodeCount = parts.core.nodeCount;
-    this.ids = parts.core.ids;
+    ({ nodeId: this.nodeId, nodeCount: this.nodeCount, member: this.member, ids: this.ids } = parts.core);
     this.#parts = parts;
     this.#lifecycle = lifecycle;
   }
@@ -29,12 +29,12 @@ export class System {
   // For a server. These have no limits of their own, and go on working after `close`.
 
   createPort(): Port {
-    return this.#parts.createPort(Role.System);
+    return new PortHandle(this.#parts, this.#parts.portManager.create(Role.System));
   }
 
   /** A receive that makes no promise, and so lets nothing else run. */
   takeIfQueued(port: Port): Message | undefined {
-    return this.#parts.receives.takeIfQueued(PortHandle.mailboxOf("receive", port, this.#parts.core));
+    return this.#parts.blockReceive.takeIfQueued(PortHandle.mailboxOf("receive", port, this.#parts.core));
   }
 
   /** Completes the `syncSend` of a message that a server's port has received. */
@@ -42,24 +42,41 @@ export class System {
     ReceivedMessage.acknowledge(message);
   }
 
-  /** Sends a "multicast" message that appears to come from `origin`. Returns nothing if it has left already. */
-  forward(to: PortId, origin: number, data: Uint8Array): Promise<void> | undefined {
-    const sending = this.#parts.sender.post("multicast", Role.System, to, Kind.Multicast, origin, data);
-    return sending === RESOLVED ? undefined : sending;
+  /**
+   * Sends "multicast" messages that appear to come from their origins. Returns nothing if they have left already.
+   * With `isLent`, their bytes are not needed after this call.
+   */
+  forward(to: PortId, batch: Required<Batch>, isLent: boolean): Promise<unknown> | undefined {
+    try {
+      return this.#parts.batches.forward(to, batch, isLent);
+    } catch (error) {
+      return this.#parts.core.pacer.rejected(error);
+    }
   }
 
   /** Puts a "control" message behind all that this node has sent to the port. */
   signal(to: PortId): Promise<void> {
-    return this.#parts.sender.post("signal", Role.System, to, Kind.Control, 0, "");
+    return this.#parts.sends.post("signal", Role.System, to, Kind.Control, 0, "");
+  }
+
+  /** Resolves once all that has been sent would survive this process's exit. */
+  flush(): Promise<void> {
+    return this.#lifecycle.flush();
   }
 
   watch(port: PortId, signal: AbortSignal): Promise<unknown> {
     return this.slowCall(() => this.#parts.watches.watch(port, Role.System, { signal }));
   }
 
-  /** Resolves when the node has answered or is down. */
-  async ping(node: number): Promise<void> {
-    await this.#lifecycle.ask(node, Milestone.Alive);
+  /** Resolves when the member has answered or is down. */
+  async ping(member: number): Promise<void> {
+    await this.#lifecycle.ask(member, Milestone.Alive);
+  }
+
+  /** Asks a multicast server, and resolves whatever comes of it. */
+  async tellMulticast(description: string, member: number, numbers: number[], signal: AbortSignal): Promise<void> {
+    const procedure = { description, role: Role.System, member, service: Service.Multicast, numbers };
+    await this.#parts.rpc.attempt(procedure, { signal });
   }
 
   // On behalf of the program. `call` is the name of its method, for errors.
@@ -75,23 +92,53 @@ export class System {
 
   /** A `syncSend` that `close` finishes. */
   submit(call: string, to: PortId, data: Payload, options: WaitOptions | undefined): Promise<void> {
-    return this.#parts.sender.ask(call, Role.LastingSend, to, Kind.Sync, data, options);
+    return this.#parts.sends.ask(call, Role.LastingSend, to, Kind.Sync, data, options);
   }
 
-  askMulticast(description: string, node: number, numbers: number[], options?: WaitOptions): Promise<number[]> {
-    return this.#parts.rpc.call(
-      { description, role: Role.Request, node, service: Service.Multicast, numbers },
-      options,
-    );
+  /**
+   * The same to a server of this node. If the message is short and the server is waiting with nothing ahead of it,
+   * `take` is lent the bytes in the caller's thread, and no message is sent.
+   */
+  submitLocally(
+    call: string,
+    port: Port,
+    data: Payload,
+    options: WaitOptions | undefined,
+    take: (bytes: Uint8Array) => void,
+  ): Promise<void> {
+    const { core, sends, flowTable } = this.#parts;
+    try {
+      const bytes = payloadBytes(call, data);
+      checkOptions(call, options);
+      core.checkOpen(call, Role.LastingSend);
+      const isNext = sends.isClear(flowTable.to(call, port.id)) &&
+        PortHandle.mailboxOf(call, port, core).posted.size > 0;
+      if (!isNext || bytes.length > BODY_BYTES_MAX) return this.submit(call, port.id, bytes, options);
+      take(bytes);
+      return core.pacer.done();
+    } catch (error) {
+      return core.pacer.rejected(error);
+    }
+  }
+
+  askMulticast(
+    description: string,
+    member: number,
+    numbers: number[],
+    options?: WaitOptions,
+    mayWait = false,
+  ): Promise<number[]> {
+    const procedure = { description, role: Role.Request, member, service: Service.Multicast, numbers, mayWait };
+    return this.#parts.rpc.call(procedure, options);
   }
 
   nameGroup(call: string, port: Port, name: string, options: WaitOptions | undefined): Promise<void> {
-    const { names, core } = this.#parts;
-    return names.claim(call, PortHandle.liveMailboxOf(call, port, core), NameSpace.Groups, name, options);
+    const { nameClient, core } = this.#parts;
+    return nameClient.claim(call, PortHandle.liveMailboxOf(call, port, core), NameSpace.Groups, name, options);
   }
 
   locateGroup(call: string, name: string, options: WaitOptions | undefined): Promise<PortId> {
-    return this.#parts.names.locate(call, NameSpace.Groups, name, options);
+    return this.#parts.nameClient.locate(call, NameSpace.Groups, name, options);
   }
 
   /** The options for the next step of a call that began at the time this was called. */

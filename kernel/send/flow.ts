@@ -1,33 +1,28 @@
 // Flow control, the sending half: the messages from this node to one port, in the order of the calls.
 //
 // The first in line goes at once if credit covers it and the port has not said stop. Otherwise it is offered, and
-// stays here until the receiver pulls it or lets it go on credit after all. Only this flow waits meanwhile.
-import { BUFFER_PACKETS, NO_ROOM, NO_TICKET } from "../../hal/mod.ts";
-import type { Answers, Question } from "./answers.ts";
+// stays here until the receiver takes it or lets it go on credit after all. Only this flow waits meanwhile.
+// Where the link has a DMA engine, an offer has a ticket, so the receiver needs no more help from this node. The
+// messages behind a long one are then offered too.
+import { NO_TICKET } from "../../hal/mod.ts";
 import type { PortId, WaitOptions } from "../api.ts";
 import type { Core } from "../core.ts";
-import type { DmaLane } from "../dma/msend_dma.ts";
-import { EAGER_PACKETS_MAX } from "../limits.ts";
-import { Line } from "../support/line.ts";
+import type { InnerOptions } from "../inner.ts";
+import { EAGER_PACKETS_MAX, OFFERS_AHEAD_MAX } from "../limits.ts";
 import type { Peer, Stream } from "../packets/peer.ts";
+import { forEachInRun } from "../packets/run.ts";
 import { BODY_BYTES_MAX, Kind, KIND_NAMES, KIND_SHIFT, packetsFor, PacketType } from "../packets/system_header.ts";
-import { type Role, type Wait, WaitList } from "../support/wait.ts";
-
-/** A longer message must wait for its receiver to empty the Tx buffer anyway, so it may as well be copied by it. */
-const COPIED_BYTES_MIN = BUFFER_PACKETS * BODY_BYTES_MAX + 1;
+import { Line, Place } from "../support/line.ts";
+import { type Role, type Wait, type Waiter, WaitList } from "../support/wait.ts";
+import type { Answers, Question } from "./answers.ts";
 
 /** All the flows to one node. */
 export class Route {
-  readonly peer: Peer;
-  readonly answers: Answers;
   readonly flows: Map<number, Flow> = new Map();
   /** Flows whose first message would go if there were credit. */
   readonly wantingCredit: Line<Flow> = new Line();
 
-  constructor(peer: Peer, answers: Answers) {
-    this.peer = peer;
-    this.answers = answers;
-  }
+  constructor(readonly peer: Peer) {}
 
   /** Wakes as many flows as the credit covers, longest waiting first. */
   shareCredit(): void {
@@ -55,12 +50,16 @@ export class Send implements Question {
   readonly wantsReply: boolean;
   readonly bytes: Uint8Array;
   readonly length: number;
+  readonly token: number;
   readonly wait: Wait<unknown, Send>;
-  token: number;
   /** Only the first in line has begun; it is never 0 then, as a first packet is full or is the last. */
   sentBytes = 0;
   hasLeft = false;
-  mayBeCopied: boolean;
+  isPart = false;
+  /** While it is offered: the offer's number, its ticket, and the receiver's last word on it. */
+  offer = 0;
+  ticket = NO_TICKET;
+  heard: PacketType.Pull | PacketType.Resume | undefined = undefined;
 
   constructor(
     call: string,
@@ -79,12 +78,16 @@ export class Send implements Question {
     this.bytes = bytes;
     this.length = bytes.length;
     this.token = token;
-    this.mayBeCopied = bytes.length >= COPIED_BYTES_MIN;
-    this.wait = flow.core.waits.begin(this, role, options);
+    this.wait = flow.begin(this, role, options);
+  }
+
+  /** Part of a batch is hidden as a wait, but its messages are the user's. */
+  get purpose(): InnerOptions["purpose"] {
+    return this.isPart ? undefined : this.wait.purpose;
   }
 
   describe(): string {
-    return `${this.call} to ${this.flow.core.ids.describeWithNode(this.flow.port)}`;
+    return `${this.call} to ${this.flow.describe()}`;
   }
 
   withdraw(): boolean {
@@ -93,13 +96,12 @@ export class Send implements Question {
   }
 
   answered(reply: Uint8Array | undefined): void {
-    this.flow.core.waits.resolve(this.wait, reply);
+    this.flow.resolve(this, reply);
   }
 }
 
 export class Flow implements Stream {
   scheduled = false;
-  readonly core: Core;
   readonly route: Route;
   readonly peer: Peer;
   readonly port: PortId;
@@ -108,18 +110,21 @@ export class Flow implements Stream {
   dead = false;
   /** The port has said that it is full. */
   stopped = false;
+  /** Packets that may go to this port without credit. */
+  granted = 0;
   readonly queued: WaitList<unknown, Send> = new WaitList();
   readonly unanswered: WaitList<unknown, Send> = new WaitList();
-  dma: DmaLane | undefined = undefined;
-  /** The send that has been offered or begun. */
+  /** Its DMA transfers, which keep an order of their own. */
+  transfers: WaitList<void, Waiter> | undefined = undefined;
+  readonly #core: Core;
+  readonly #answers: Answers;
+  readonly #creditPlace = new Place<Flow>(this);
+  /** The first in line, once it has had a turn. */
   #current: Send | undefined = undefined;
-  #offer = 0;
-  #pulled = false;
-  /** Set while the receiver may copy the rest of the current send. */
-  #ticket = NO_TICKET;
 
-  constructor(core: Core, route: Route, port: PortId) {
-    this.core = core;
+  constructor(core: Core, answers: Answers, route: Route, port: PortId) {
+    this.#core = core;
+    this.#answers = answers;
     this.route = route;
     this.peer = route.peer;
     this.port = port;
@@ -128,42 +133,77 @@ export class Flow implements Stream {
 
   /** Whether nothing would be lost by forgetting this flow. */
   get isIdle(): boolean {
-    return this.queued.size + this.unanswered.size === 0 && !this.stopped && (this.dma?.isIdle ?? true);
+    return this.queued.size + this.unanswered.size + (this.transfers?.size ?? 0) + this.granted === 0 && !this.stopped;
   }
 
-  enqueue(send: Send): void {
-    this.queued.push(send.wait);
-    if (this.queued.size > 1) return;
-    const at = this.peer.claim();
-    if (at === NO_ROOM || this.write(at)) this.peer.schedule(this);
+  describe(): string {
+    return this.#core.ids.describeWithNode(this.port);
+  }
+
+  begin<T, W extends Waiter>(waiter: W, role: Role, options: WaitOptions | undefined): Wait<T, W> {
+    return this.#core.waitTable.begin(waiter, role, options);
+  }
+
+  resolve(send: Send, reply: Uint8Array | undefined): void {
+    this.#core.waitTable.resolve(send.wait, reply);
+  }
+
+  /** Whether a message of so many packets may go unasked. */
+  canAfford(packets: number): boolean {
+    return !this.stopped && packets <= EAGER_PACKETS_MAX && (packets <= this.peer.credit || packets <= this.granted);
+  }
+
+  /** Returns the type of the message's first packet. */
+  pay(packets: number): PacketType {
+    if (packets <= this.granted) {
+      this.granted -= packets;
+      return PacketType.GrantedMessage;
+    }
+    this.peer.credit -= packets;
+    return PacketType.Message;
   }
 
   /** Sends the first packet of a message, and returns how many of its bytes that took. */
   writeFirst(at: number, type: PacketType, kind: Kind, token: number, bytes: Uint8Array): number {
-    const bodyBytes = this.peer.fill(at, bytes, 0);
-    this.peer.send(at, type | kind << KIND_SHIFT, this.serial, token, bytes.length, bodyBytes);
-    return bodyBytes;
+    return this.peer.sendBytes(at, type | kind << KIND_SHIFT, this.serial, token, bytes.length, bytes, 0);
   }
 
-  countSent(kind: Kind, token: number, length: number): void {
-    this.core.counters.messagesSent++;
-    this.core.tracer?.sent(KIND_NAMES[kind], this.peer.id, this.port, token, length);
+  writePart(at: number, bytes: Uint8Array, start: number): number {
+    return this.peer.sendBytes(at, PacketType.MessagePart, this.serial, 0, start, bytes, start);
+  }
+
+  countSent(kind: Kind, token: number, bytes: Uint8Array, length: number, purpose?: InnerOptions["purpose"]): void {
+    const { counters, tracer } = this.#core;
+    counters.messagesSent += kind === Kind.Run ? token : 1;
+    if (tracer === undefined) return;
+    if (kind === Kind.Run) this.#countRun(bytes, token, purpose);
+    else tracer.sent(KIND_NAMES[kind], this.peer.id, this.port, token, length, purpose);
+  }
+
+  enqueue(send: Send): void {
+    const ahead = this.queued.last?.waiter;
+    this.queued.push(send.wait);
+    if (ahead === undefined || ahead.ticket !== NO_TICKET) this.peer.schedule(this);
   }
 
   write(at: number): boolean {
-    const send = this.queued.first?.waiter;
+    const send = this.#current = this.queued.first?.waiter;
     if (send === undefined) return false;
     if (send.bytes.length !== send.length) {
-      this.core.waits.failDetached(send.wait);
+      this.#core.waitTable.failDetached(send.wait);
       return this.queued.size > 0;
     }
     if (send.sentBytes > 0) {
-      if (this.#ticket !== NO_TICKET || (send.mayBeCopied && this.#expose(at, send))) return false;
-      const bodyBytes = this.peer.fill(at, send.bytes, send.sentBytes);
-      this.peer.send(at, PacketType.MessagePart, this.serial, 0, send.sentBytes, bodyBytes);
-      send.sentBytes += bodyBytes;
-    } else if (!this.#begin(at, send)) {
-      return false;
+      send.sentBytes += send.heard === PacketType.Pull
+        ? this.peer.sendBulk(at, PacketType.MessagePart, this.serial, 0, send.bytes, send.sentBytes)
+        : this.writePart(at, send.bytes, send.sentBytes);
+    } else if (send.heard !== PacketType.Pull && !this.#goesOnCredit(send)) {
+      return this.#offerNext(at, send);
+    } else if (this.#endOffer(send)) {
+      const type = send.heard === PacketType.Pull ? PacketType.PulledMessage : this.pay(packetsFor(send.length));
+      send.sentBytes = this.writeFirst(at, type, send.kind, send.token, send.bytes);
+    } else {
+      send.sentBytes = send.length;
     }
     if (send.sentBytes === send.length) this.finish(send);
     return this.queued.size > 0;
@@ -175,26 +215,26 @@ export class Flow implements Stream {
     send.hasLeft = true;
     if (send.kind === Kind.Sync || send.kind === Kind.Call) {
       this.unanswered.push(send.wait);
-      this.route.answers.expect(send.token, send.wait);
+      this.#answers.expect(send.token, send.wait);
     } else {
-      this.core.waits.resolve(send.wait, undefined);
+      this.resolve(send, undefined);
     }
-    this.countSent(send.kind, send.token, send.length);
+    this.countSent(send.kind, send.token, send.bytes, send.length, send.purpose);
   }
 
+  /** For a send that has left the line. */
   withdraw(send: Send): void {
-    if (send.hasLeft) return this.route.answers.forget(send.token);
-    if (send === this.#current) {
-      this.#current = undefined;
-      this.#endOffer();
-      if (this.#ticket !== NO_TICKET && !this.#endTicket()) {
-        send.hasLeft = true;
-        this.countSent(send.kind, send.token, send.length);
-      }
-      this.peer.notify(PacketType.Abandon, this.serial);
-      // Credit may have been counted on for this flow.
-      this.route.shareCredit();
+    if (send.hasLeft) return this.#answers.forget(send.token);
+    const { offer } = send, wasFirst = send === this.#current;
+    if (wasFirst) this.#current = undefined;
+    if (!this.#endOffer(send, wasFirst)) {
+      send.hasLeft = true;
+      this.countSent(send.kind, send.token, send.bytes, send.length, send.purpose);
+    } else if (offer !== 0 || send.sentBytes > 0) {
+      this.peer.notify(PacketType.Abandon, this.serial, offer);
     }
+    // Credit may have been counted on for this flow.
+    if (wasFirst) this.route.shareCredit();
     if (this.#current === undefined && this.queued.size > 0) this.peer.schedule(this);
   }
 
@@ -202,70 +242,79 @@ export class Flow implements Stream {
     return packetsFor(this.#current!.length);
   }
 
-  pull(offer: number): void {
-    if (offer === 0 || offer !== this.#offer) return;
-    this.#pulled = true;
+  /** The receiver wants the offered message as packets (Pull), or has room for it now (Resume). */
+  hear(type: PacketType.Pull | PacketType.Resume, offer: number): void {
+    const send = this.queued.first?.waiter;
+    if (type === PacketType.Resume) this.stopped = false;
+    if (send === undefined || send.offer === 0) return;
+    if (send.offer === offer && send.heard !== PacketType.Pull) send.heard = type;
     this.peer.schedule(this);
   }
 
-  restAnswered(ticket: number, wasTaken: boolean): void {
-    if (ticket === NO_TICKET || ticket !== this.#ticket) return;
-    this.#endTicket();
-    const send = this.#current!;
-    if (wasTaken && send.bytes.length === send.length) this.finish(send);
+  taken(offer: number): void {
+    const send = this.queued.first?.waiter;
+    if (send === undefined || offer === 0 || send.offer !== offer) return;
+    if (send.bytes.length !== send.length) return this.#core.waitTable.failDetached(send.wait);
+    this.#endOffer(send);
+    this.finish(send);
     if (this.queued.size > 0) this.peer.schedule(this);
   }
 
-  resume(): void {
-    this.stopped = false;
-    if (this.#offer !== 0) this.peer.schedule(this);
+  /** Apart, because a closure would cost every send an allocation. */
+  #countRun(run: Uint8Array, count: number, purpose: InnerOptions["purpose"]): void {
+    const { peer, port } = this;
+    forEachInRun(
+      run,
+      0,
+      count,
+      (kind, token, length) => this.#core.tracer!.sent(KIND_NAMES[kind], peer.id, port, token, length, purpose),
+    );
   }
 
-  #begin(at: number, send: Send): boolean {
+  /** A message that the Tx buffer lacks room for would wait for this node half sent, so a ticket is better. */
+  #goesOnCredit(send: Send): boolean {
     const packets = packetsFor(send.length);
-    const mayUseCredit = !this.stopped && packets <= EAGER_PACKETS_MAX;
-    const pulled = this.#pulled;
-    this.#current = send;
-    if (!pulled && !(mayUseCredit && packets <= this.peer.credit)) {
-      this.#hold(at, mayUseCredit);
+    if (!this.canAfford(packets)) {
+      if (!this.stopped && packets <= EAGER_PACKETS_MAX) this.route.wantingCredit.add(this.#creditPlace);
+      else this.#creditPlace.leave();
       return false;
     }
-    if (this.#offer !== 0) this.#endOffer();
-    if (!pulled) this.peer.credit -= packets;
-    const type = pulled ? PacketType.PulledMessage : PacketType.Message;
-    send.sentBytes = this.writeFirst(at, type, send.kind, send.token, send.bytes);
-    return true;
+    this.#creditPlace.leave();
+    if (send.heard === PacketType.Resume || this.peer.hasRoomFor(packets)) return true;
+    if (send.offer === 0) send.ticket = this.peer.expose(send.bytes);
+    return send.ticket === NO_TICKET;
   }
 
-  #hold(at: number, wantsCredit: boolean): void {
-    if (wantsCredit) this.route.wantingCredit.add(this);
-    else this.route.wantingCredit.delete(this);
-    if (this.#offer !== 0) return;
-    this.#offer = this.route.answers.newToken();
-    this.core.counters.offers++;
-    this.peer.send(at, PacketType.Offer, this.serial, this.#offer, 0);
+  /** Returns whether there may be another to offer. */
+  #offerNext(at: number, first: Send): boolean {
+    let send: Send | undefined = first;
+    for (let count = 1; send.offer !== 0; count++) {
+      if (send.ticket === NO_TICKET || first.length <= BODY_BYTES_MAX || count === OFFERS_AHEAD_MAX) return false;
+      send = send.wait.next?.waiter;
+      if (send === undefined || send.bytes.length !== send.length) return false;
+    }
+    if (send.ticket === NO_TICKET) send.ticket = this.peer.expose(send.bytes);
+    if (send.ticket === NO_TICKET && send !== first) return false;
+    send.offer = this.#answers.newToken();
+    this.#core.counters.offers++;
+    const tag = PacketType.Offer | send.kind << KIND_SHIFT;
+    this.peer.sendTicket(at, tag, this.serial, send.token, send.length, send.ticket, send.offer);
+    if (send.length > 0) this.#checkSoon(send);
+    return send.wait.next !== undefined;
   }
 
-  /** Tried once for each send. False if the link has no DMA engine, or it is busy. */
-  #expose(at: number, send: Send): boolean {
-    send.mayBeCopied = false;
-    this.#ticket = this.peer.dma.expose(send.bytes);
-    if (this.#ticket === NO_TICKET) return false;
-    this.peer.send(at, PacketType.Rest, this.serial, this.#ticket, 0);
-    this.core.receiverThread.expectCopy(send.length);
-    return true;
+  /** The receiver cannot see that a buffer has been transferred away. That is most often done just after the call. */
+  async #checkSoon(send: Send): Promise<void> {
+    await undefined;
+    if (send.bytes.length !== send.length && !send.hasLeft) this.#core.waitTable.failDetached(send.wait);
   }
 
-  /** True if the receiver has not copied it all, and now cannot. */
-  #endTicket(): boolean {
-    const ticket = this.#ticket;
-    this.#ticket = NO_TICKET;
-    return this.peer.dma.withdraw(ticket);
-  }
-
-  #endOffer(): void {
-    this.#offer = 0;
-    this.#pulled = false;
-    this.route.wantingCredit.delete(this);
+  /** False if the receiver has copied it all already. */
+  #endOffer(send: Send, isFirst = true): boolean {
+    const { ticket } = send;
+    send.offer = 0;
+    send.ticket = NO_TICKET;
+    if (isFirst) this.#creditPlace.leave();
+    return ticket === NO_TICKET || this.peer.dma.withdraw(ticket);
   }
 }

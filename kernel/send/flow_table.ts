@@ -1,14 +1,14 @@
-import type { Answers } from "./answers.ts";
 import type { PortId } from "../api.ts";
 import type { Core } from "../core.ts";
 import { type ErrorCode, ParasError } from "../errors.ts";
-import { Flow, Route } from "./flow.ts";
-import { POOL_PACKETS_MAX } from "../limits.ts";
+import { CREDIT_WINDOW_PACKETS, POOL_PACKETS_MAX } from "../limits.ts";
 import { failureOf, type Peer } from "../packets/peer.ts";
-import type { Peers } from "../packets/peer_table.ts";
+import type { PeerTable } from "../packets/peer_table.ts";
 import { neverIssued } from "../ports/port_ids.ts";
 import type { PortTable } from "../ports/port_table.ts";
 import { Queue } from "../support/queue.ts";
+import type { Answers } from "./answers.ts";
+import { Flow, Route } from "./flow.ts";
 
 /** Idle flows are forgotten when there are this many, and then each time that their number has doubled. */
 const SWEEP_FLOWS_MIN = 16_384;
@@ -17,10 +17,10 @@ const DEAD_FLOWS_MAX = 1024;
 const PORT_IS_DEAD = "the port no longer exists";
 
 /** Finds the flow to a port, and passes on what the far end says about it. */
-export class Flows {
+export class FlowTable {
   readonly #core: Core;
-  readonly #peers: Peers;
-  readonly #ports: PortTable;
+  readonly #peerTable: PeerTable;
+  readonly #portTable: PortTable;
   readonly #answers: Answers;
   readonly #routes = new Map<Peer, Route>();
   readonly #byPort = new Map<PortId, Flow>();
@@ -28,21 +28,19 @@ export class Flows {
   #latest: Flow | undefined = undefined;
   #sweepAt = SWEEP_FLOWS_MIN;
 
-  constructor(core: Core, peers: Peers, ports: PortTable, answers: Answers) {
+  constructor(core: Core, peerTable: PeerTable, portTable: PortTable, answers: Answers) {
     this.#core = core;
-    this.#peers = peers;
-    this.#ports = ports;
+    this.#peerTable = peerTable;
+    this.#portTable = portTable;
     this.#answers = answers;
   }
 
   /** Throws if the id is no port's, or this node knows that the port is dead. */
   to(call: string, port: PortId): Flow {
     let flow = this.#latest;
-    if (flow === undefined || flow.port !== port) {
-      flow = this.#latest = this.#byPort.get(port) ?? this.#open(call, port);
-    }
+    if (flow === undefined || flow.port !== port) flow = this.#latest = this.#get(call, port);
     const peer = flow.peer;
-    if (flow.dead || peer.departure !== undefined || (peer.isLocal && this.#ports.get(flow.serial) === undefined)) {
+    if (flow.dead || peer.departure !== undefined || (peer.isLocal && this.#portTable.get(flow.serial) === undefined)) {
       throw this.#deathOf(call, flow);
     }
     return flow;
@@ -60,15 +58,22 @@ export class Flows {
     return true;
   }
 
-  /** A stop must be remembered even if the flow was forgotten: it is said only once. */
   stop(peer: Peer, serial: number): void {
-    const port = this.#core.ids.make(peer.id, serial);
-    if (this.#core.ids.isValid(port)) (this.#byPort.get(port) ?? this.#open("send", port)).stopped = true;
+    const flow = this.#recall(peer, serial);
+    if (flow !== undefined) flow.stopped = true;
+  }
+
+  grant(peer: Peer, serial: number, packets: number): boolean {
+    const flow = this.#recall(peer, serial);
+    if (flow === undefined || packets <= 0 || flow.granted + packets > CREDIT_WINDOW_PACKETS) return false;
+    flow.granted += packets;
+    if (flow.queued.size > 0) peer.schedule(flow);
+    return true;
   }
 
   /** This node has heard of the death by other means. What is under way gets a refusal of its own. */
   markDead(port: PortId): void {
-    this.#bury(this.#byPort.get(port) ?? this.#open("watch", port));
+    this.#bury(this.#get("watch", port));
   }
 
   refused(peer: Peer, serial: number, wasNeverMade: boolean): void {
@@ -81,15 +86,26 @@ export class Flows {
 
   peerDown(peer: Peer): void {
     const { code, reason } = failureOf(peer);
-    for (const flow of this.#routes.get(peer)?.flows.values() ?? []) this.#fail(flow, code, reason);
+    for (const flow of this.#routes.get(peer)?.flows.values() ?? []) {
+      this.#fail(flow, code, reason);
+      this.#byPort.delete(flow.port);
+    }
+    this.#routes.delete(peer);
+  }
+
+  /** A stop or a grant must be remembered even if the flow was forgotten: it is said only once. */
+  #recall(peer: Peer, serial: number): Flow | undefined {
+    const port = this.#core.ids.make(peer.member, serial);
+    return this.#core.ids.isValid(port) ? this.#get("send", port) : undefined;
   }
 
   #fail(flow: Flow, code: ErrorCode, reason: string): void {
-    const waits = this.#core.waits;
+    const { waitTable } = this.#core;
+    flow.granted = 0;
+    waitTable.failAll(flow.queued, code, reason);
     flow.stopped = false;
-    waits.failAll(flow.queued, code, reason);
-    waits.failAll(flow.unanswered, code, reason);
-    if (flow.dma !== undefined) waits.failAll(flow.dma.queued, code, reason);
+    waitTable.failAll(flow.unanswered, code, reason);
+    if (flow.transfers !== undefined) waitTable.failAll(flow.transfers, code, reason);
   }
 
   #bury(flow: Flow): void {
@@ -107,21 +123,25 @@ export class Flows {
   }
 
   #deathOf(call: string, flow: Flow): Error {
-    if (flow.peer.isLocal && !this.#ports.wasIssued(flow.serial)) return neverIssued(call, flow.port);
-    const { code, reason } = flow.peer.departure ? failureOf(flow.peer) : { code: "port-dead", reason: PORT_IS_DEAD };
-    return new ParasError(
-      code as ErrorCode,
-      `Cannot ${call} to ${this.#core.ids.describeWithNode(flow.port)}: ${reason}`,
-    );
+    const { peer, serial, port } = flow;
+    if (peer.isLocal && !this.#portTable.wasIssued(serial)) return neverIssued(call, port);
+    const { code, reason } = peer.departure ? failureOf(peer) : { code: "port-dead" as const, reason: PORT_IS_DEAD };
+    return new ParasError(code, `Cannot ${call} to ${flow.describe()}: ${reason}`);
+  }
+
+  #get(call: string, port: PortId): Flow {
+    return this.#byPort.get(port) ?? this.#open(call, port);
   }
 
   #open(call: string, port: PortId): Flow {
-    this.#core.ids.check(call, port);
+    const { ids } = this.#core;
+    ids.check(call, port);
     if (this.#byPort.size >= this.#sweepAt) this.#sweep();
-    const peer = this.#peers.get(this.#core.ids.nodeOf(port));
-    let route = this.#routes.get(peer);
-    if (route === undefined) this.#routes.set(peer, route = new Route(peer, this.#answers));
-    const flow = new Flow(this.#core, route, port);
+    const peer = this.#peerTable.get(ids.memberOf(port));
+    const route = this.#routes.get(peer) ?? new Route(peer);
+    const flow = new Flow(this.#core, this.#answers, route, port);
+    if (peer.departure !== undefined) return flow;
+    this.#routes.set(peer, route);
     route.flows.set(flow.serial, flow);
     this.#byPort.set(port, flow);
     return flow;

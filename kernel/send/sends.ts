@@ -1,27 +1,25 @@
-// Section 7.4, the send primitives.
+// Section 7.4, the send primitives: async send, sync send and csend, and `call`, which is a sync send with a reply.
 import { NO_ROOM } from "../../hal/mod.ts";
 import type { Payload, PortId, WaitOptions } from "../api.ts";
-import { checkOptions, payloadBytes } from "../support/arguments.ts";
-import type { Arrivals } from "../receive/delivery.ts";
 import type { Core } from "../core.ts";
-import { type Flow, Send } from "./flow.ts";
-import type { Flows } from "./flow_table.ts";
+import type { InnerOptions } from "../inner.ts";
 import type { LocalLink } from "../packets/local_link.ts";
-import { BODY_BYTES_MAX, type Kind, PacketType } from "../packets/system_header.ts";
+import { type Kind, packetsFor } from "../packets/system_header.ts";
+import type { Delivery } from "../receive/delivery.ts";
+import { checkOptions, payloadBytes } from "../support/arguments.ts";
 import type { Role } from "../support/wait.ts";
+import type { Answers } from "./answers.ts";
+import { type Flow, Send } from "./flow.ts";
+import type { FlowTable } from "./flow_table.ts";
 
-export class Sender {
-  readonly #core: Core;
-  readonly #flows: Flows;
-  readonly #arrivals: Arrivals;
-  readonly #localLink: LocalLink;
-
-  constructor(core: Core, flows: Flows, arrivals: Arrivals, localLink: LocalLink) {
-    this.#core = core;
-    this.#flows = flows;
-    this.#arrivals = arrivals;
-    this.#localLink = localLink;
-  }
+export class Sends {
+  constructor(
+    private readonly core: Core,
+    private readonly flowTable: FlowTable,
+    private readonly answers: Answers,
+    private readonly delivery: Delivery,
+    private readonly localLink: LocalLink,
+  ) {}
 
   /** A send that is complete once the message has left. As a rule that is now, and nothing is allocated. */
   post(
@@ -31,17 +29,18 @@ export class Sender {
     kind: Kind,
     token: number,
     data: Payload,
-    options?: WaitOptions,
+    options?: InnerOptions,
   ): Promise<void> {
-    const core = this.#core;
+    const { core } = this;
     try {
       const bytes = payloadBytes(call, data);
-      const flow = this.#flowTo(call, role, to, options);
-      if (this.#sendNow(flow, kind, token, bytes)) {
-        flow.countSent(kind, token, bytes.length);
+      const flow = this.flowTo(call, role, to, options);
+      if (this.sendNow(flow, kind, token, bytes)) {
+        flow.peer.push();
+        flow.countSent(kind, token, bytes, bytes.length, options?.purpose);
         return core.pacer.done();
       }
-      core.waits.admit(call, role);
+      core.waitTable.admit(call, role);
       const send = new Send(call, flow, kind, bytes, token, role, options);
       flow.enqueue(send);
       return send.wait.promise as Promise<void>;
@@ -52,14 +51,15 @@ export class Sender {
 
   /** A send that is complete when the receiver acknowledges it (Sync) or replies (Call). */
   ask<T>(call: string, role: Role, to: PortId, kind: Kind, data: Payload, options?: WaitOptions): Promise<T> {
-    const core = this.#core;
+    const { core } = this;
     try {
       const bytes = payloadBytes(call, data);
-      const flow = this.#flowTo(call, role, to, options);
-      core.waits.admit(call, role);
-      const token = flow.route.answers.newToken();
+      const flow = this.flowTo(call, role, to, options);
+      core.waitTable.admit(call, role);
+      const token = this.answers.newToken();
       // The packet goes first, so that the bookkeeping overlaps its flight. No answer is read before this returns.
-      const hasLeft = this.#sendNow(flow, kind, token, bytes);
+      const hasLeft = this.sendNow(flow, kind, token, bytes);
+      if (hasLeft) flow.peer.push();
       const send = new Send(call, flow, kind, bytes, token, role, options);
       if (hasLeft) flow.finish(send);
       else flow.enqueue(send);
@@ -69,25 +69,41 @@ export class Sender {
     }
   }
 
-  #flowTo(call: string, role: Role, to: PortId, options: WaitOptions | undefined): Flow {
+  /** Throws if no send can start. */
+  flowTo(call: string, role: Role, to: PortId, options: WaitOptions | undefined): Flow {
     checkOptions(call, options);
-    this.#core.checkOpen(call, role);
-    return this.#flows.to(call, to);
+    this.core.checkOpen(call, role);
+    const flow = this.flowTable.to(call, to);
+    if (flow.peer.credit + flow.granted > 0 || flow.queued.size > 0) return flow;
+    // A node that only sends has had no cause to read its FIFO, where more credit may be lying.
+    this.core.receiverThread.look();
+    return this.flowTable.to(call, to);
   }
 
-  #sendNow(flow: Flow, kind: Kind, token: number, bytes: Uint8Array): boolean {
-    const peer = flow.peer;
-    if (flow.stopped || flow.queued.size > 0) return false;
-    if (peer.isLocal) {
-      // It must not overtake what is still on its way through the local link.
-      if (this.#localLink.queued > 0 || peer.backlogged) return false;
-      return this.#arrivals.localMessage(peer, flow.serial, kind, token, bytes);
-    }
-    if (bytes.length > BODY_BYTES_MAX || peer.credit === 0) return false;
-    const at = peer.claim();
-    if (at === NO_ROOM) return false;
-    peer.credit--;
-    flow.writeFirst(at, PacketType.Message, kind, token, bytes);
+  /** The offset of the first packet, if so many may go to another node now, and otherwise NO_ROOM. */
+  claim(flow: Flow, packets: number): number {
+    const { peer } = flow;
+    if (flow.queued.size > 0 || peer.isLocal || !flow.canAfford(packets)) return NO_ROOM;
+    return packets > 1 && peer.freePackets() < packets ? NO_ROOM : peer.claim();
+  }
+
+  /** Sends the whole message, or else nothing. */
+  sendNow(flow: Flow, kind: Kind, token: number, bytes: Uint8Array): boolean {
+    const { peer } = flow, packets = packetsFor(bytes.length);
+    const at = this.claim(flow, packets);
+    if (at === NO_ROOM) return peer.isLocal && this.#sendLocally(flow, kind, token, bytes);
+    let sentBytes = flow.writeFirst(at, flow.pay(packets), kind, token, bytes);
+    while (sentBytes < bytes.length) sentBytes += flow.writePart(peer.claim(), bytes, sentBytes);
+    this.core.idling.noteSend();
     return true;
+  }
+
+  /** Whether a message to a port of this node would overtake nothing. */
+  isClear(flow: Flow): boolean {
+    return !flow.stopped && flow.queued.size === 0 && this.localLink.queued === 0 && !flow.peer.backlogged;
+  }
+
+  #sendLocally(flow: Flow, kind: Kind, token: number, bytes: Uint8Array): boolean {
+    return this.isClear(flow) && this.delivery.local(flow.peer, flow.serial, kind, token, bytes);
   }
 }

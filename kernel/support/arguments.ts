@@ -65,6 +65,13 @@ export function checkWord(word: number): void {
   throw new Mistake(`Cannot csend: the word must be an integer from 0 to 4294967295, not ${show(word)}`);
 }
 
+export function checkMax(call: string, max: number | undefined): number {
+  if (max === undefined || max === Infinity) return Infinity;
+  if (Number.isInteger(max) && max >= 1) return max;
+  const Mistake = typeof max === "number" ? RangeError : TypeError;
+  throw new Mistake(`Cannot ${call}: max must be an integer of 1 or more, not ${show(max)}`);
+}
+
 export function checkName(call: string, name: string): void {
   if (typeof name !== "string") throw new TypeError(`Cannot ${call}: a name must be a string, not ${show(name)}`);
   if (name === "") throw new RangeError(`Cannot ${call}: the name is empty`);

@@ -1,5 +1,8 @@
-/** Up to here a loop beats `subarray` and `set`, which allocate and call out of compiled code. */
-const LOOP_BYTES_MAX = 32;
+import { PacketMemory } from "../../hal/mod.ts";
+
+/** Up to these, a loop beats `subarray` and `set`, which allocate and call out of compiled code. */
+const LOOP_BYTES_MAX = 16;
+const WORD_LOOP_BYTES_MAX = 128;
 
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
@@ -17,15 +20,39 @@ export function copyBytes(
   }
 }
 
+/** Copies from a packet, whose body starts on a word. */
+export function copyOut(
+  to: Uint8Array,
+  toOffset: number,
+  from: PacketMemory,
+  fromOffset: number,
+  length: number,
+): void {
+  if (length > WORD_LOOP_BYTES_MAX) return to.set(from.view(fromOffset, length), toOffset);
+  const { words, bytes } = from;
+  let done = 0;
+  for (; done + 4 <= length; done += 4) {
+    const word = words[(fromOffset + done) >> 2];
+    const at = toOffset + done;
+    to[at] = word;
+    to[at + 1] = word >> 8;
+    to[at + 2] = word >> 16;
+    to[at + 3] = word >> 24;
+  }
+  for (; done < length; done++) to[toOffset + done] = bytes[fromOffset + done];
+}
+
 /** Large enough to make allocation rare, small enough that one kept message pins little. */
 const SLAB_BYTES = 32 * 1024;
-const CARVED_BYTES_MAX = SLAB_BYTES / 8;
+const CARVED_BYTES_MAX = SLAB_BYTES / 4;
+const NO_MEMORY = new PacketMemory(new ArrayBuffer(0));
 
 /** Hands out bytes that stay valid for good, without an allocation for each small message. */
 export class Slab {
   /** Holds what `carve` last returned. */
   bytes: Uint8Array = NO_BYTES;
-  #shared: Uint8Array = NO_BYTES;
+  /** The same with its words, unless that was too long to share a slab. */
+  memory: PacketMemory = NO_MEMORY;
   #used = 0;
 
   /** Returns an offset in `bytes`, a multiple of 8. */
@@ -35,20 +62,33 @@ export class Slab {
       return 0;
     }
     // The length is read each time because it drops to 0 if a user transfers the buffer away.
-    if (this.#used + length >= this.#shared.length) {
-      this.#shared = new Uint8Array(SLAB_BYTES);
+    if (this.#used + length >= this.memory.bytes.length) {
+      this.memory = new PacketMemory(new ArrayBuffer(SLAB_BYTES));
       this.#used = 0;
     }
     const offset = this.#used;
     this.#used = (offset + length + 7) & ~7;
-    this.bytes = this.#shared;
+    this.bytes = this.memory.bytes;
     return offset;
   }
 
-  copyOf(from: Uint8Array, fromOffset: number, length: number): Uint8Array {
+  /** Of what `carve` or `keep` last returned. */
+  view(offset: number, length: number): Uint8Array {
+    return length > CARVED_BYTES_MAX ? this.bytes : this.memory.view(offset, length);
+  }
+
+  /** Carves a copy of a packet's body, and returns its offset in `bytes`. */
+  keep(from: PacketMemory, fromOffset: number, length: number): number {
     const offset = this.carve(length);
-    copyBytes(this.bytes, offset, from, fromOffset, length);
-    return this.bytes.subarray(offset, offset + length);
+    if (length > WORD_LOOP_BYTES_MAX) {
+      this.bytes.set(from.view(fromOffset, length), offset);
+      return offset;
+    }
+    const to = this.memory.words, { words } = from;
+    const first = offset >> 2, source = fromOffset >> 2, whole = length >> 2;
+    for (let i = 0; i < whole; i++) to[first + i] = words[source + i];
+    for (let i = 4 * whole; i < length; i++) this.bytes[offset + i] = from.bytes[fromOffset + i];
+    return offset;
   }
 }
 

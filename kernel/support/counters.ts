@@ -6,7 +6,7 @@ export class Counters {
   messagesReceived = 0;
   /** Messages that went to a posted receive, and so took no packet from the pool. */
   messagesDirect = 0;
-  /** Long messages that were copied from their sender's memory. */
+  /** Long messages and replies that were copied from their sender's memory. */
   messagesCopied = 0;
   /** Packets through the CCP, and their bytes after the system header. Traffic within the node is not in these. */
   packetsSent = 0;
@@ -20,12 +20,9 @@ export class Counters {
   requestsServed = 0;
   returnValues = 0;
   readonly drops: Record<DropCause, number> = { deadPort: 0, malformed: 0, lateReply: 0, withdrawnDma: 0 };
-  /** The last packet was one that this node sent, which may be answered, or one of a stream that a receive took itself. */
-  expectsPacket = false;
 
   countPacket(bodyBytes: number): void {
     this.packetsReceived++;
     this.bodyBytesReceived += bodyBytes;
-    this.expectsPacket = false;
   }
 }

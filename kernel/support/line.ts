@@ -1,56 +1,61 @@
-interface Place<T> {
-  readonly item: T;
-  ahead: Place<T> | undefined;
-  behind: Place<T> | undefined;
+/** An item's place in a line. The item keeps it, so that joining and leaving allocate nothing and search nothing. */
+export class Place<T> {
+  line: Line<T> | undefined = undefined;
+  ahead: Place<T> | undefined = undefined;
+  behind: Place<T> | undefined = undefined;
+
+  constructor(readonly item: T) {}
+
+  leave(): void {
+    const { line, ahead, behind } = this;
+    if (line === undefined) return;
+    if (ahead === undefined) line.head = behind;
+    else ahead.behind = behind;
+    if (behind === undefined) line.tail = ahead;
+    else behind.ahead = ahead;
+    line.size--;
+    this.line = this.ahead = this.behind = undefined;
+  }
 }
 
-/** A set in order of arrival. In V8, finding the first item of a `Set` takes a step for each one deleted before it. */
+/** Items in order of arrival, any of which can leave in constant time. */
 export class Line<T> {
-  readonly #places = new Map<T, Place<T>>();
-  #head: Place<T> | undefined = undefined;
-  #tail: Place<T> | undefined = undefined;
+  head: Place<T> | undefined = undefined;
+  tail: Place<T> | undefined = undefined;
   size = 0;
 
   get first(): T | undefined {
-    return this.#head?.item;
+    return this.head?.item;
   }
 
-  has(item: T): boolean {
-    return this.#places.has(item);
+  get last(): T | undefined {
+    return this.tail?.item;
   }
 
-  /** An item that is already in line keeps its place. */
-  add(item: T): void {
-    if (this.size > 0 && this.has(item)) return;
-    const place: Place<T> = { item, ahead: this.#tail, behind: undefined };
-    if (this.#tail === undefined) this.#head = place;
-    else this.#tail.behind = place;
-    this.#tail = place;
-    this.#places.set(item, place);
+  /** An item that is in this line already stays where it is. One that is in another leaves that. */
+  add(place: Place<T>): void {
+    if (place.line === this) return;
+    place.leave();
+    place.line = this;
+    place.ahead = this.tail;
+    if (this.tail === undefined) this.head = place;
+    else this.tail.behind = place;
+    this.tail = place;
     this.size++;
   }
 
-  delete(item: T): boolean {
-    const place = this.size === 0 ? undefined : this.#places.get(item);
-    if (place === undefined) return false;
-    const { ahead, behind } = place;
-    if (ahead === undefined) this.#head = behind;
-    else ahead.behind = behind;
-    if (behind === undefined) this.#tail = ahead;
-    else behind.ahead = ahead;
-    this.#places.delete(item);
-    this.size--;
-    return true;
-  }
-
   shift(): T | undefined {
-    const item = this.first;
-    if (item !== undefined) this.delete(item);
-    return item;
+    const place = this.head;
+    place?.leave();
+    return place?.item;
   }
 
-  /** The line must not change meanwhile. */
+  /** The item in hand may leave meanwhile, but no other. */
   *[Symbol.iterator](): Generator<T> {
-    for (let place = this.#head; place !== undefined; place = place.behind) yield place.item;
+    for (let place = this.head; place !== undefined;) {
+      const { item, behind } = place;
+      yield item;
+      place = behind;
+    }
   }
 }

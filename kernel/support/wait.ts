@@ -16,14 +16,16 @@ export const enum Role {
 
 /** The operation that a wait belongs to. */
 export interface Waiter {
-  /** As in `syncSend to "jobs" on node 2`. */
-  describe(): string;
   /** The node that can end the wait, if there is only one. */
   readonly peer?: { readonly id: number };
+  /** As in `syncSend to "jobs" on node 2`. */
+  describe(): string;
   /** Undoes the operation, which has just left its list. A send says whether it can no longer arrive. */
   withdraw(): boolean | undefined;
   /** Asked when the timeout runs out. True starts the timeout again. */
   isProgressing?(): boolean;
+  /** Why the time ran out, if more can be said than that nothing came. */
+  explainTimeout?(): string | undefined;
 }
 
 let lastResolve: (value: never) => void;

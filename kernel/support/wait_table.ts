@@ -19,15 +19,16 @@ interface Subscription {
   readonly onAbort: () => void;
 }
 
-export class Waits {
+export class WaitTable {
   readonly #clock: Clock;
   readonly #pacer: Pacer;
   readonly #poller: Poller;
   readonly #tracer: Tracer | undefined;
   readonly #countByRole = new Int32Array(Role.System + 1);
   /** One listener for each signal: adding a listener takes time in proportion to those already there. */
-  readonly #subscriptions = new Map<AbortSignal, Subscription>();
+  readonly #subscriptions = new WeakMap<AbortSignal, Subscription>();
   #newest: Wait<unknown> | undefined = undefined;
+  #foregroundCount = 0;
 
   constructor(clock: Clock, pacer: Pacer, poller: Poller, tracer: Tracer | undefined) {
     this.#clock = clock;
@@ -36,20 +37,21 @@ export class Waits {
     this.#tracer = tracer;
   }
 
-  get isEmpty(): boolean {
-    return this.#newest === undefined;
+  /** Whether any call waits, other than in the background. */
+  get isAwaited(): boolean {
+    return this.#foregroundCount > 0;
   }
 
   count(role: Role): number {
     return this.#countByRole[role];
   }
 
-  /** Throws "overloaded" if one more wait in this role would pass its limit. */
-  admit(call: string, role: Role): void {
+  /** Throws "overloaded" if so many more waits in this role would pass its limit. */
+  admit(call: string, role: Role, count = 1): void {
     if (role === Role.System) return;
     const isRequest = role === Role.Request;
     const waiting = isRequest ? this.count(role) : this.count(Role.Send) + this.count(Role.LastingSend);
-    if (waiting < (isRequest ? WAITING_REQUESTS_MAX : WAITING_SENDS_MAX)) return;
+    if (waiting + count <= (isRequest ? WAITING_REQUESTS_MAX : WAITING_SENDS_MAX)) return;
     const what = isRequest ? "name calls, watches and group calls" : "sends";
     throw new ParasError("overloaded", `Cannot ${call}: ${waiting} ${what} are already waiting on this node`);
   }
@@ -65,8 +67,9 @@ export class Waits {
       if (options.timeout !== undefined) this.#startTimer(wait, options.timeout);
       if (options.signal !== undefined) this.#subscribe(wait, options.signal);
     }
+    if (wait.purpose !== "background") this.#foregroundCount++;
     if (this.#tracer !== undefined && role !== Role.System) {
-      wait.traceHandle = this.#tracer.waitBegan(wait.describe(), wait.isHidden);
+      wait.traceHandle = this.#tracer.waitBegan(wait.describe(), wait.purpose);
     }
     this.#poller.wake();
     return wait;
@@ -87,6 +90,11 @@ export class Waits {
       if (details.withdrawn !== undefined) reason += withdrawn ? "; it will not be delivered" : "; it may still arrive";
       return new ParasError(code, `Cannot ${wait.describe()}: ${reason}`, details);
     });
+  }
+
+  /** Withdraws the operation, and rejects with the error of a step that it depended on. */
+  reject(wait: Wait<unknown>, error: unknown): void {
+    this.#reject(wait, error instanceof ParasError ? error.code : "aborted", () => error);
   }
 
   /** Newest first, here and below: withdrawing an older send would let the next one go out. */
@@ -154,6 +162,7 @@ export class Waits {
     else this.#newest = older;
     wait.older = wait.newer = undefined;
     this.#countByRole[wait.role]--;
+    if (wait.purpose !== "background") this.#foregroundCount--;
     wait.timer?.cancel();
     if (wait.signal !== undefined) this.#unsubscribe(wait, wait.signal);
     if (this.#tracer !== undefined && wait.role !== Role.System) this.#tracer.waitEnded(wait.traceHandle, outcome);
@@ -178,8 +187,9 @@ export class Waits {
       // After a long computation the answer may be lying in the FIFO, on time.
       this.#poller.look();
       if (wait.settle === undefined) return;
-      if (wait.waiter.isProgressing?.()) this.#startTimer(wait, timeoutMs);
-      else this.fail(wait, "timeout", `timed out after ${Math.round(timeoutMs)} ms`);
+      if (wait.waiter.isProgressing?.()) return this.#startTimer(wait, timeoutMs);
+      const cause = wait.waiter.explainTimeout?.();
+      this.fail(wait, "timeout", `timed out after ${Math.round(timeoutMs)} ms${cause ? `; ${cause}` : ""}`);
     });
   }
 
@@ -190,9 +200,9 @@ export class Waits {
       const onAbort = (): void => {
         for (const aborted of [...waits].reverse()) this.#reject(aborted, "aborted", () => signal.reason);
       };
-      signal.addEventListener("abort", onAbort);
       this.#subscriptions.set(signal, subscription = { waits, onAbort });
     }
+    if (subscription.waits.size === 0) signal.addEventListener("abort", subscription.onAbort);
     subscription.waits.add(wait);
     wait.signal = signal;
   }
@@ -200,9 +210,7 @@ export class Waits {
   #unsubscribe(wait: Wait<unknown>, signal: AbortSignal): void {
     const { waits, onAbort } = this.#subscriptions.get(signal)!;
     waits.delete(wait);
-    if (waits.size > 0) return;
-    signal.removeEventListener("abort", onAbort);
-    this.#subscriptions.delete(signal);
+    if (waits.size === 0) signal.removeEventListener("abort", onAbort);
   }
 }
 

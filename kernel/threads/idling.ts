@@ -1,99 +1,168 @@
-import type { Clock, Interrupts } from "../../hal/mod.ts";
+// The waiting policy: what a node does when it looks at its link and finds nothing. It goes by three facts.
+//
+//   Is there a core for each node?  Then it polls. If not, it yields the core between polls, as the peer may need it.
+//   How much has it worked lately?  It may poll twice as long as that, up to POLL_MS_MAX. So a solver polls through
+//                                   its peer's computing, while a server that seldom has work soon sleeps.
+//   What did the user ask for?      "busy" never stops polling while a call waits, and "quiet" never starts.
+import type { Clock, Cores, Hal, Interrupts } from "../../hal/mod.ts";
+import type { WaitPolicy } from "../api.ts";
 
-/** Several times what it costs to wake a sleeping peer, so that two nodes can find each other awake. */
-const SPIN_MS_MAX = 0.1;
-const SPIN_MS_MIN = 0.001;
-/** A wait that is known to be long may poll this many times as long. Beyond, a wake-up is lost in the noise. */
-const STRETCH_MAX = 10;
-/** Past this, timers and I/O get a turn between polls. A long wait has longer: a turn would delay its end. */
-const UNYIELDING_MS = 0.02;
-/** A node that has backed off spins in full now and then, to learn whether cores have come free. */
-const PROBE_PERIOD_SLEEPS_MIN = 16;
-const PROBE_PERIOD_SLEEPS_MAX = 128;
-/** A reply from a polling peer comes within this many polls, and so costs no reading of the clock. */
-const UNTIMED_POLLS = 128;
-const POLLS_PER_READING = 8;
+/** About what it costs to wake a sleeping peer, so that two nodes can find each other awake. */
+const POLL_MS_MIN = 0.05;
+/** Beyond this, a wake-up is a small part of the wait. */
+const POLL_MS_MAX = 5;
+const POLL_MS_PER_WORK_MS = 2;
+/** A shorter wait counts as part of the work. It is also the longest nap. */
+const SHORT_WAIT_MS = 1;
+/** While a node polls, its timers and I/O get a turn this often. */
+const TURN_PERIOD_MS = 0.05;
 
+/** About a microsecond, in which an answer comes from a peer that was polling. */
+const POLLS_IN_CALL = 192;
+/** The first looks of a wait come between the program's own awaits, which may not be over yet. */
+const LOOKS_BETWEEN_AWAITS = 96;
+const COSTLY_LOOKS_BETWEEN_AWAITS = 48;
+const LOOKS_BEFORE_YIELDING = 3;
+const LOOKS_PER_CLOCK_READING = 16;
+
+const OWN_CORE: Cores = { areShared: false };
+
+/** What comes before the next look. */
 export const enum Idle {
-  Poll = 0,
-  YieldAndPoll = 1,
-  Sleep = 2,
+  Nothing = 0,
+  Microtask = 1,
+  Turn = 2,
+  Sleep = 3,
 }
 
-/**
- * Decides how long the receiver thread polls before it sleeps. Polling that finds work earns more of it, and polling
- * that ends in sleep earns less, so nodes that share a core soon stop taking it from each other.
- */
-export class IdleStrategy {
+export class Idling {
   readonly #clock: Clock;
-  readonly #pollable: boolean;
-  readonly #untimedPolls: number;
-  #budgetMs = SPIN_MS_MAX;
-  #stretch = 1;
-  /** A long wait begins with a turn of the event loop, which costs nothing there, so that none falls due at its end. */
-  #isTurnFree = false;
-  #probing = false;
-  #probePeriodSleeps = PROBE_PERIOD_SLEEPS_MIN;
-  #sleepsSinceProbe = 0;
-  #pollsUntilReading = UNTIMED_POLLS;
-  #timing = false;
-  #startMs = 0;
+  readonly #line: Interrupts;
+  readonly #cores: Cores;
+  readonly #policy: WaitPolicy;
+  readonly #isGuest: boolean;
+  readonly #looksBetweenAwaits: number;
+  #sharesCores: boolean;
+  /** -1 after a send, and otherwise how many messages in a row were there when the program asked. */
+  #streak = 0;
 
-  constructor(clock: Clock, { pollable, costlyLook }: Interrupts) {
+  #looks = 0;
+  /** A wait is timed only once its first looks have failed, so that a quick answer costs no reading of the clock. */
+  #isTimed = false;
+  #hasBlocked = false;
+  #startMs = 0;
+  #latestMs = 0;
+  #turnMs = 0;
+  #workStartMs: number;
+  #earnedMs = 0;
+  #wasShort = true;
+
+  constructor({ clock, interrupts, cores = OWN_CORE }: Hal, policy: WaitPolicy, isGuest: boolean) {
     this.#clock = clock;
-    this.#pollable = pollable;
-    this.#untimedPolls = costlyLook ? POLLS_PER_READING : UNTIMED_POLLS;
+    this.#line = interrupts;
+    this.#cores = cores;
+    this.#policy = policy;
+    this.#isGuest = isGuest;
+    this.#looksBetweenAwaits = interrupts.costlyLook ? COSTLY_LOOKS_BETWEEN_AWAITS : LOOKS_BETWEEN_AWAITS;
+    this.#sharesCores = cores.areShared;
+    this.#workStartMs = clock.nowMs();
+  }
+
+  noteSend(): void {
+    this.#streak = -1;
+  }
+
+  noteMessageReady(): void {
+    this.#streak = this.#streak < 0 ? 0 : 1;
+  }
+
+  /**
+   * How often a receive on an empty port may look before it is posted. That holds up the program, so it is only for
+   * when a message is due: the answer to a send, or the next of a stream.
+   */
+  pollsInCall(): number {
+    return this.#streak !== 0 && !this.#sharesCores && this.#policy !== "quiet" && this.#line.pollable
+      ? POLLS_IN_CALL
+      : 0;
+  }
+
+  /** Something has come, or the program has begun to wait for something new. */
+  restart(): void {
+    this.#streak = 0;
+    this.noteWork();
+  }
+
+  /** The program is making calls, so the node is not waiting. */
+  noteWork(): void {
+    this.#looks = 0;
+    if (this.#isTimed) this.#endWait();
+  }
+
+  /** A look has found nothing. `isAwaited` is whether any call waits. */
+  next(isAwaited: boolean): Idle {
+    if (!this.#line.pollable) return Idle.Sleep;
+    const looks = ++this.#looks;
+    if (looks <= LOOKS_BEFORE_YIELDING && isAwaited) return Idle.Microtask;
+    const { yieldCore } = this.#cores;
+    if (this.#policy === "quiet" || (this.#sharesCores && yieldCore === undefined && this.#policy === "auto")) {
+      return this.#napOrSleep(isAwaited);
+    }
+    if (!isAwaited) return this.#waitedMs() < POLL_MS_MIN ? Idle.Turn : this.#sleep();
+
+    // A guest gives up its core only after a turn, when its other work is known to be done.
+    const isEarly = looks <= (this.#sharesCores && this.#isGuest ? 0 : this.#looksBetweenAwaits);
+    if (this.#sharesCores && (isEarly || this.#isTimed)) yieldCore?.();
+    else if (this.#isTimed && looks % LOOKS_PER_CLOCK_READING !== 0) return Idle.Nothing;
+    if (isEarly && !(this.#sharesCores && looks % LOOKS_PER_CLOCK_READING === 0)) return Idle.Microtask;
+
+    if (this.#waitedMs() >= this.#allowanceMs) return this.#sleep();
+    if (this.#latestMs - this.#turnMs < TURN_PERIOD_MS) return Idle.Nothing;
+    this.#turnMs = this.#latestMs;
+    return Idle.Turn;
   }
 
   get #allowanceMs(): number {
-    return (this.#probing ? SPIN_MS_MAX : this.#budgetMs) * this.#stretch;
+    if (this.#policy === "busy") return Infinity;
+    return this.#isGuest ? POLL_MS_MIN : Math.max(this.#earnedMs, POLL_MS_MIN);
   }
 
-  /** Something has happened that a peer may soon answer. */
-  restart(): void {
-    this.#timing = false;
-    this.#pollsUntilReading = this.#budgetMs === SPIN_MS_MAX ? this.#untimedPolls : 2;
+  /** For a node that may not poll. A nap ends sooner than a sleep, but holds up timers, so it is for short waits. */
+  #napOrSleep(isAwaited: boolean): Idle {
+    const hasHadTurn = this.#isTimed;
+    const leftMs = SHORT_WAIT_MS - this.#waitedMs();
+    const mayNap = isAwaited && this.#wasShort && !this.#isGuest && this.#line.nap !== undefined;
+    if (!mayNap || leftMs <= 0) return this.#sleep();
+    if (!hasHadTurn) return Idle.Turn;
+    this.#hasBlocked = true;
+    this.#line.nap!(leftMs);
+    return Idle.Nothing;
   }
 
-  /** Until the next sleep, an answer may take this long although the peer is working on it. */
-  expect(delayMs: number): void {
-    this.#stretch = Math.min(1 + delayMs / SPIN_MS_MAX, STRETCH_MAX);
-    this.#isTurnFree = delayMs > SPIN_MS_MAX;
-  }
-
-  foundWork(): void {
-    // Work that turns up after the allowance came while another thread had this core, and not by polling.
-    if (this.#timing && this.#budgetMs < SPIN_MS_MAX && this.#clock.nowMs() - this.#startMs < this.#allowanceMs) {
-      this.#budgetMs = this.#probing ? SPIN_MS_MAX : Math.min(2 * this.#budgetMs, SPIN_MS_MAX);
-      this.#probePeriodSleeps = PROBE_PERIOD_SLEEPS_MIN;
-    }
-    this.#probing = false;
-    this.restart();
-  }
-
-  foundNothing(): Idle {
-    if (!this.#pollable) return Idle.Sleep;
-    if (--this.#pollsUntilReading > 0) return Idle.Poll;
-    this.#pollsUntilReading = POLLS_PER_READING;
-    const nowMs = this.#clock.nowMs();
-    if (!this.#timing) {
-      this.#timing = true;
-      this.#startMs = nowMs;
-      this.#probing = this.#sleepsSinceProbe >= this.#probePeriodSleeps;
-      if (this.#probing) this.#sleepsSinceProbe = 0;
-    }
-    const spunMs = nowMs - this.#startMs;
-    const isTurnFree = this.#isTurnFree;
-    this.#isTurnFree = false;
-    if (spunMs < this.#allowanceMs) {
-      if (isTurnFree) return Idle.YieldAndPoll;
-      return spunMs < UNYIELDING_MS + (this.#stretch - 1) * SPIN_MS_MAX / 2 ? Idle.Poll : Idle.YieldAndPoll;
-    }
-    this.#budgetMs = Math.max(this.#budgetMs / 2, SPIN_MS_MIN);
-    if (this.#probing) this.#probePeriodSleeps = Math.min(2 * this.#probePeriodSleeps, PROBE_PERIOD_SLEEPS_MAX);
-    this.#sleepsSinceProbe++;
-    this.#stretch = 1;
-    this.restart();
+  #sleep(): Idle {
+    this.#hasBlocked = true;
     return Idle.Sleep;
+  }
+
+  #waitedMs(): number {
+    this.#latestMs = this.#clock.nowMs();
+    if (!this.#isTimed) this.#beginWait();
+    return this.#latestMs - this.#startMs;
+  }
+
+  #beginWait(): void {
+    const nowMs = this.#startMs = this.#latestMs;
+    this.#isTimed = true;
+    this.#turnMs = -Infinity;
+    this.#sharesCores = this.#cores.areShared;
+    this.#earnedMs = Math.min(this.#earnedMs + POLL_MS_PER_WORK_MS * (nowMs - this.#workStartMs), POLL_MS_MAX);
+  }
+
+  #endWait(): void {
+    const endMs = this.#hasBlocked ? this.#clock.nowMs() : this.#latestMs;
+    const waitedMs = endMs - this.#startMs;
+    this.#isTimed = this.#hasBlocked = false;
+    this.#wasShort = waitedMs < SHORT_WAIT_MS;
+    this.#workStartMs = this.#wasShort ? this.#startMs : endMs;
+    if (!this.#wasShort) this.#earnedMs = Math.max(this.#earnedMs - waitedMs, 0);
   }
 }

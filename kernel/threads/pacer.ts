@@ -6,6 +6,7 @@ const SLICE_MS = 1;
 const STRIDE_MAX = 16;
 const STRIDE_MS = SLICE_MS / 8;
 
+/** What a call returns that has finished at once, and need not be awaited. */
 export const RESOLVED: Promise<void> = Promise.resolve();
 
 /**
@@ -13,6 +14,8 @@ export const RESOLVED: Promise<void> = Promise.resolve();
  * used up they are all held, in order, until the event loop has had a turn.
  */
 export class Pacer {
+  /** Changes with each step, so that others can tell whether the program is making calls. */
+  steps = 0;
   /** The latest reading of the clock. */
   #checkedMs: number;
   readonly #clock: Clock;
@@ -29,6 +32,7 @@ export class Pacer {
 
   /** Counts one step, and says whether its outcome must be held. */
   mustYield(): boolean {
+    this.steps = this.steps + 1 & 0xfffffff;
     return --this.#countdown <= 0 && this.#sliceIsOver();
   }
 

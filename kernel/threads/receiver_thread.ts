@@ -1,75 +1,61 @@
 // Section 7.6: woken by an interrupt, the receiver thread empties the FIFO with interrupts masked.
-import type { Clock, Hal, Interrupts } from "../../hal/mod.ts";
-import { Idle, IdleStrategy } from "./idling.ts";
-import type { Pacer } from "./pacer.ts";
+// When the FIFO is empty, idling.ts says what it does.
+import type { CcpListener, Clock, Hal, Interrupts, PacketMemory } from "../../hal/mod.ts";
 import type { Tracer } from "../support/tracer.ts";
-import type { Waits } from "../support/wait_table.ts";
+import type { Poller, WaitTable } from "../support/wait_table.ts";
+import { Idle, type Idling } from "./idling.ts";
+import type { Pacer } from "./pacer.ts";
 
-/** One bounded round of the node's work. Returns how much it did. */
-export interface Agent {
+/** What the thread does with its time. */
+export interface Agent extends CcpListener {
+  /** One bounded round of the node's work. Returns how much it did. */
   step(): number;
   /** Whether a step would find something to do besides the FIFO. */
   readonly hasOwnWork: boolean;
 }
 
-/** Enough for a program to get from one receive to its next. */
-const STAND_BACK_TURNS = 3;
-/** After this many turns in which the program had no need of it, the thread stops coming between its awaits. */
-const PARK_TURNS = 8;
-/** Where a look is a system call, one between every two awaits of the program would cost more than its sends. */
-const TURNS_BETWEEN_COSTLY_LOOKS = 16;
-const SLOW_COPY_BYTES_PER_MS = 4 * 1024 * 1024;
+/**
+ * A program that is making calls takes its own messages from the FIFO, and getting there first would only move them
+ * to the pool. So after each call the thread lets this many awaits pass: more where a look is a system call.
+ */
+const STAND_BACK_AWAITS = 2;
+const COSTLY_STAND_BACK_AWAITS = 8;
+/** After this many calls in a row, it stops coming between the program's awaits at all. */
+const CALLS_BEFORE_PARKING = 6;
 
-export class ReceiverThread {
+export class ReceiverThread implements Poller {
   interrupts = 0;
+  /** Undefined before `run` and after `stop`. */
+  #agent: Agent | undefined = undefined;
   readonly #line: Interrupts;
   readonly #clock: Clock;
   readonly #pacer: Pacer;
-  readonly #idle: IdleStrategy;
+  readonly #idling: Idling;
   readonly #tracer: Tracer | undefined;
-  #agent: Agent | undefined = undefined;
-  readonly #turnsBetweenLooks: number;
-  #turnsToSkip = 0;
-  #needlessTurns = 0;
-  #awaitsTurn = false;
+  readonly #standBackAwaits: number;
+  #stepsSeen = 0;
+  #callsSeen = 0;
+  #awaitsToSkip = 0;
+  #isTurnDue = false;
   /** Set while the thread is parked. */
   #unpark: (() => void) | undefined = undefined;
   /** Set while the thread sleeps. */
   #resume: (() => void) | undefined = undefined;
 
-  constructor(hal: Hal, pacer: Pacer, tracer: Tracer | undefined) {
+  constructor(hal: Hal, pacer: Pacer, idling: Idling, tracer: Tracer | undefined) {
     this.#line = hal.interrupts;
     this.#clock = hal.clock;
     this.#pacer = pacer;
-    this.#idle = new IdleStrategy(hal.clock, hal.interrupts);
-    this.#turnsBetweenLooks = hal.interrupts.costlyLook ? TURNS_BETWEEN_COSTLY_LOOKS : 0;
+    this.#idling = idling;
     this.#tracer = tracer;
+    this.#standBackAwaits = hal.interrupts.costlyLook ? COSTLY_STAND_BACK_AWAITS : STAND_BACK_AWAITS;
   }
 
   /** Resolves after `stop`. */
-  async run(agent: Agent, waits: Waits): Promise<void> {
+  async run(agent: Agent, waitTable: WaitTable): Promise<void> {
     this.#agent = agent;
     await undefined;
-    // Each await lets the threads that were just woken run, and post their next receive, before the next poll.
-    while (this.#agent !== undefined) {
-      if (this.#turnsToSkip > 0 && !agent.hasOwnWork) {
-        this.#turnsToSkip--;
-        await (this.#needlessTurns < PARK_TURNS ? undefined : this.#park());
-        continue;
-      }
-      this.#turnsToSkip = this.#turnsBetweenLooks;
-      if (agent.step() > 0) {
-        this.#needlessTurns = 0;
-        this.#idle.foundWork();
-        if (this.#pacer.mustYield()) await this.#yield(waits);
-        else await undefined;
-        continue;
-      }
-      const next = this.#idle.foundNothing();
-      if (next === Idle.Poll) await (waits.isEmpty && ++this.#needlessTurns >= PARK_TURNS ? this.#park() : undefined);
-      else if (next === Idle.YieldAndPoll) await this.#yield(waits);
-      else await this.#sleep(agent, waits);
-    }
+    while (this.#agent !== undefined) await this.#work(agent, waitTable);
   }
 
   stop(): void {
@@ -79,27 +65,17 @@ export class ReceiverThread {
   }
 
   wake(): void {
-    if (this.#turnsBetweenLooks === 0) this.#turnsToSkip = 0;
-    this.#idle.restart();
-    this.#needlessTurns = 0;
+    this.#idling.restart();
+    this.#stepsSeen = this.#pacer.steps;
+    this.#callsSeen = 0;
+    if (this.#standBackAwaits === STAND_BACK_AWAITS) this.#awaitsToSkip = 0;
     if (this.#unpark !== undefined) this.#endParking();
     const resume = this.#resume;
     if (resume === undefined) return;
     this.#resume = undefined;
-    this.#turnsToSkip = 0;
+    this.#awaitsToSkip = 0;
     this.#line.mask();
     resume();
-  }
-
-  /** A peer is about to copy this much before it answers. */
-  expectCopy(bytes: number): void {
-    this.#idle.expect(bytes / SLOW_COPY_BYTES_PER_MS);
-  }
-
-  /** The program is emptying the FIFO by itself. Getting there first would only move its messages to the pool. */
-  standBack(): void {
-    this.#turnsToSkip = STAND_BACK_TURNS;
-    if (this.#needlessTurns < PARK_TURNS && ++this.#needlessTurns === 1) this.#idle.foundWork();
   }
 
   /** Does a round now, in the caller's thread. */
@@ -107,41 +83,78 @@ export class ReceiverThread {
     if (this.#agent !== undefined && this.#agent.step() > 0) this.wake();
   }
 
-  #yield(waits: Waits): Promise<void> {
-    waits.stamp();
+  /** Deals with one packet from the FIFO, in the caller's thread. */
+  handle(from: number, memory: PacketMemory, offset: number, length: number): void {
+    this.#agent!.packet(from, memory, offset, length);
+    if (this.#resume !== undefined) this.wake();
+  }
+
+  /** Returns what to await. Even nothing lets those that were woken run, and post their next receive. */
+  #work(agent: Agent, waitTable: WaitTable): Promise<void> | undefined {
+    if (this.#standsBack() && !agent.hasOwnWork) {
+      return this.#callsSeen < CALLS_BEFORE_PARKING ? undefined : this.#park(waitTable);
+    }
+    this.#callsSeen = 0;
+    while (agent.step() === 0) {
+      this.#tracer?.idled?.();
+      const idle = this.#idling.next(waitTable.isAwaited);
+      if (idle === Idle.Microtask) return undefined;
+      if (idle === Idle.Turn) return this.#park(waitTable);
+      if (idle === Idle.Sleep) return this.#sleep(agent, waitTable);
+    }
+    this.#idling.restart();
+    const mustYield = this.#pacer.mustYield();
+    this.#stepsSeen = this.#pacer.steps;
+    if (!mustYield) return undefined;
+    waitTable.stamp();
     return this.#pacer.nextTurn();
   }
 
+  #standsBack(): boolean {
+    if (this.#stepsSeen !== this.#pacer.steps) {
+      this.#stepsSeen = this.#pacer.steps;
+      this.#awaitsToSkip = this.#standBackAwaits;
+      this.#callsSeen++;
+      this.#idling.noteWork();
+    }
+    if (this.#awaitsToSkip === 0) return false;
+    this.#awaitsToSkip--;
+    return true;
+  }
+
   /** Until a call has to wait, or else the next turn of the event loop. */
-  #park(): Promise<void> {
+  #park(waitTable: WaitTable): Promise<void> {
+    waitTable.stamp();
     this.#awaitTurn();
     return new Promise((resolve) => this.#unpark = resolve);
   }
 
   #endParking(): void {
-    this.#needlessTurns = this.#turnsToSkip = 0;
+    this.#callsSeen = this.#awaitsToSkip = 0;
+    this.#stepsSeen = this.#pacer.steps;
     this.#unpark?.();
     this.#unpark = undefined;
   }
 
   #awaitTurn(): void {
-    if (!this.#awaitsTurn) this.#clock.nextTurn(this.#onTurn);
-    this.#awaitsTurn = true;
+    if (!this.#isTurnDue) this.#clock.nextTurn(this.#onTurn);
+    this.#isTurnDue = true;
   }
 
   readonly #onTurn = (): void => {
-    this.#awaitsTurn = false;
+    this.#isTurnDue = false;
+    this.#pacer.renew();
     this.#endParking();
   };
 
-  #sleep(agent: Agent, waits: Waits): Promise<void> {
+  #sleep(agent: Agent, waitTable: WaitTable): Promise<void> {
     const woken = new Promise<void>((resolve) => this.#resume = resolve);
     this.#awaitTurn();
     this.#line.unmask(this.#onInterrupt);
     // A packet that came just before the unmasking raised no interrupt.
     if (agent.step() > 0) this.wake();
-    waits.stamp();
-    this.#line.keepAlive(!waits.isEmpty);
+    waitTable.stamp();
+    this.#line.keepAlive(waitTable.isAwaited);
     return woken;
   }
 
@@ -149,7 +162,7 @@ export class ReceiverThread {
     this.interrupts++;
     this.#tracer?.interrupted();
     // Timers and I/O had a turn during the sleep, so what woke the node need not wait for another.
-    if (!this.#awaitsTurn && !this.#line.byMicrotask) this.#pacer.renew();
+    if (!this.#isTurnDue && !this.#line.byMicrotask) this.#pacer.renew();
     this.wake();
   };
 }

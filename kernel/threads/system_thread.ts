@@ -3,8 +3,9 @@
 import type { Core } from "../core.ts";
 import { WAITING_REQUESTS_MAX } from "../limits.ts";
 import type { Peer } from "../packets/peer.ts";
+import { PacketType } from "../packets/system_header.ts";
 import { Queue } from "../support/queue.ts";
-import type { Replier } from "../send/replies.ts";
+import type { Replies } from "../send/replies.ts";
 import { decodeFields, encodeFields, type Refusal, REFUSALS, type Service } from "../rpc/codec.ts";
 import { Role, type Wait } from "../support/wait.ts";
 
@@ -13,11 +14,14 @@ const OPEN_REQUESTS_MAX = 4 * WAITING_REQUESTS_MAX;
 
 /** A remote call, as its server sees it. The numbers are safe integers, and otherwise unchecked. */
 export interface Request {
+  /** The caller's member number. */
   readonly from: number;
   readonly numbers: readonly number[];
   readonly text: string;
   /** A server that keeps a request sets this, to hear that the caller gave up or died. */
   onCancel: (() => void) | undefined;
+  /** Lets the caller tell a long wait from a server that is too busy to listen. */
+  sayKept(): void;
   respond(numbers?: readonly number[]): void;
   /** Makes the call reject with `Cannot <what the caller did>: <reason>`. */
   refuse(code: Refusal, reason: string): void;
@@ -26,7 +30,9 @@ export interface Request {
 export interface Server {
   /** Returns false, having done nothing, if the request is malformed. */
   serve(request: Request): boolean;
-  nodeDown?(node: number): void;
+  nodeDown?(member: number, wasOrderly: boolean): void;
+  /** This node is closing. Resolves when what its program handed to the server has left, or at the abort. */
+  finishSends?(signal: AbortSignal): Promise<unknown>;
   /** Whether other nodes may still need it after this one has closed. */
   readonly isNeeded?: boolean;
   stats?(): Record<string, number>;
@@ -34,16 +40,16 @@ export interface Server {
 
 export class SystemThread {
   readonly #core: Core;
-  readonly #replier: Replier;
+  readonly #replies: Replies;
   readonly #servers = new Map<Service, Server>();
   /** In order of arrival, so a server never sees a request after its cancellation or its node's death. */
   readonly #jobs = new Queue<() => void>();
   readonly #open = new Map<Peer, Map<number, Request>>();
   #resume: (() => void) | undefined = undefined;
 
-  constructor(core: Core, replier: Replier) {
+  constructor(core: Core, replies: Replies) {
     this.#core = core;
-    this.#replier = replier;
+    this.#replies = replies;
   }
 
   get servers(): Server[] {
@@ -64,14 +70,14 @@ export class SystemThread {
 
   returnValue(wait: Wait<number[]>, bytes: Uint8Array): void {
     this.#post(() => {
-      const { waits, counters } = this.#core;
+      const { waitTable, counters } = this.#core;
       const fields = decodeFields(bytes);
       const status = fields?.numbers.shift() ?? -1;
       counters.returnValues++;
-      if (status === 0) return waits.resolve(wait, fields!.numbers);
-      if (REFUSALS[status - 1] !== undefined) return waits.fail(wait, REFUSALS[status - 1], fields!.text);
+      if (status === 0) return waitTable.resolve(wait, fields!.numbers);
+      if (REFUSALS[status - 1] !== undefined) return waitTable.fail(wait, REFUSALS[status - 1], fields!.text);
       counters.drops.malformed++;
-      waits.fail(wait, "denied", "the server's answer is malformed");
+      waitTable.fail(wait, "denied", "the server's answer is malformed");
     });
   }
 
@@ -96,7 +102,7 @@ export class SystemThread {
     this.#post(() => {
       for (const request of this.#open.get(peer)?.values() ?? []) request.onCancel?.();
       this.#open.delete(peer);
-      for (const server of this.#servers.values()) server.nodeDown?.(peer.id);
+      for (const server of this.#servers.values()) server.nodeDown?.(peer.member, peer.departure!.orderly);
     });
   }
 
@@ -114,13 +120,14 @@ export class SystemThread {
     const answer = (numbers: readonly number[], reason?: string): void => {
       if (open.get(token) !== request) return;
       open.delete(token);
-      this.#replier.send(peer, token, encodeFields(numbers, reason), Role.System);
+      this.#replies.send(peer, token, encodeFields(numbers, reason), Role.System);
     };
     const request: Request = {
-      from: peer.id,
+      from: peer.member,
       numbers,
       text,
       onCancel: undefined,
+      sayKept: () => peer.notify(PacketType.RequestKept, 0, token),
       respond: (numbers = []) => answer([0, ...numbers]),
       refuse: (code, reason) => answer([REFUSALS.indexOf(code) + 1], reason),
     };

@@ -27,6 +27,7 @@ import {
 } from "../harness/claim.ts";
 
 /** With one copy and with packets. */
+const TICKET_BYTES = 8;
 export const EVERY_DMA: Setup = { links: [...LINKS, ...PORTABLE_LINKS], alsoLocal: true };
 const SIZES = [...EDGE_SIZES, 2 * MIB, 2 * MIB + 1];
 
@@ -67,14 +68,14 @@ function watchCopying({ hal: { dma }, link }: Actor): () => boolean {
 }
 
 claim(
-  "only the first packet of a long message crosses the CCP, where the rest can be copied from its sender",
+  "only the offer of a long message crosses the CCP, where it can be copied from its sender",
   { links: EVERY_DMA.links },
   async (actor) => {
     const couldCopy = watchCopying(actor);
     actor.tell("watching");
     await receivePattern(actor.port, MIB);
     const { copied, bodyBytes } = actor.stats().received;
-    assertEquals([copied, bodyBytes], couldCopy() ? [1, BODY_BYTES] : [0, MIB]);
+    assertEquals([copied, bodyBytes], couldCopy() ? [1, TICKET_BYTES] : [0, TICKET_BYTES + MIB]);
   },
   ({ kernel, to, hear }) => hear("watching").then(() => kernel.syncSend(to, pattern(MIB))),
 );
@@ -142,7 +143,7 @@ claim(
 );
 
 claim(
-  "promise 1: transfers pair with mwaitDma calls in order, in a lane of their own",
+  "order: transfers pair with mwaitDma calls in order, in a lane of their own",
   EVERY_DMA,
   async ({ port }) => {
     await receivePattern(port, 8, 1);

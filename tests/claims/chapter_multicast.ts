@@ -1,4 +1,4 @@
-// Section 7.8 and promise 9: the multicast server.
+// Section 7.8 and multicast: the multicast server.
 import { assert, assertEquals, assertGreater, assertLessOrEqual } from "@std/assert";
 import {
   assertPattern,
@@ -65,7 +65,7 @@ async function sendAndCompare({ kernel, port, tell, hear }: Actor): Promise<void
 }
 
 claim(
-  "promise 9: every member gets every multicast, from its first sender, in one order",
+  "multicast: every member gets every multicast, from its first sender, in one order",
   {},
   ...range(3).map(() => sendAndCompare),
 );
@@ -137,7 +137,7 @@ claim(
 );
 
 claim(
-  "promise 9: a group goes at its slowest member's pace, and deleting it delivers what was sent before",
+  "multicast: a group goes at its slowest member's pace, and deleting it delivers what was sent before",
   ANYWHERE,
   async ({ kernel, stats, hear, tell }) => {
     const group = await kernel.createMulticast("news");
@@ -202,7 +202,7 @@ claim(
 );
 
 claim(
-  "promise 6: a member that has left gets what it is owed, though the root deletes the group and closes",
+  "exit loses nothing: a member that has left gets what it is owed, though the root deletes the group and closes",
   { nodes: [1, 0] },
   async ({ kernel, hear, tell }) => {
     const group = await kernel.createMulticast("news");

@@ -7,16 +7,19 @@ import { type Actor, ANYWHERE, claim } from "../harness/claim.ts";
 claim(
   "7.3 name, locate and unname are each one remote call to the NameServer, and 7.5 the system thread returns its value",
   {},
-  async ({ stats, hear, tell }) => {
+  async ({ port, stats, hear, tell }) => {
+    await port.name("boss");
+    tell("ready");
     await hear("named");
-    assertEquals([stats().system.requests, stats().system.names], [2, 1]);
+    assertEquals([stats().system.requests, stats().system.names], [3, 2]);
     tell("counted");
     await hear("unnamed");
-    assertEquals([stats().system.requests, stats().system.names], [4, 0]);
+    assertEquals([stats().system.requests, stats().system.names], [5, 1]);
   },
-  async ({ kernel, port, stats, hear, tell }) => {
+  async ({ kernel, port, to, stats, hear, tell }) => {
+    await hear("ready");
     await port.name("jobs");
-    assertEquals(await kernel.locate("jobs"), port.id);
+    assertEquals(await kernel.locate("boss"), to);
     tell("named");
     await hear("counted");
     await port.unname("jobs");

@@ -97,7 +97,7 @@ claim(
 );
 
 claim(
-  "promise 5: an asyncSend to a dead port is dropped and counted, until the sender knows",
+  "every wait ends: an asyncSend to a dead port is dropped and counted, until the sender knows",
   {},
   async ({ port, stats, tell }) => {
     port.delete();
@@ -113,7 +113,7 @@ claim(
 );
 
 claim(
-  "promise 5: an asyncSend rejects once a watch has told of the port's death",
+  "every wait ends: an asyncSend rejects once a watch has told of the port's death",
   ANYWHERE,
   ({ port }) => port.delete(),
   async ({ kernel, to }) => {

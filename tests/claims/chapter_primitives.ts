@@ -219,8 +219,9 @@ claim(
     const bytes = pattern(MIB, 1);
     const sends = [assertRejects(() => kernel.asyncSend(to, bytes), TypeError), kernel.asyncSend(to, pattern(8, 2))];
     bytes.buffer.transfer(0);
+    await sends[0];
     tell("transferred");
-    await Promise.all(sends);
+    await sends[1];
   },
 );
 

@@ -1,4 +1,5 @@
-// Promise 6: exit loses nothing.
+// Exit loses nothing.
+import { delay } from "@std/async";
 import { assertEquals, assertGreater, assertRejects } from "@std/assert";
 import {
   assertPattern,
@@ -36,7 +37,7 @@ for (const nodes of [[0, 1], [1, 0]]) {
 }
 
 claim(
-  "promise 6: what a node has sent outlasts the node, though the receiver was busy throughout",
+  "exit loses nothing: what a node has sent outlasts the node, though the receiver was busy throughout",
   { links: ["loopback", "ring", "shm"] },
   async ({ kernel, port, to, freeze, hear }) => {
     freeze("frozen");
@@ -55,7 +56,7 @@ claim(
 );
 
 claim(
-  "promise 6: close finishes a long reply that is under way",
+  "exit loses nothing: close finishes a long reply that is under way",
   {},
   async ({ kernel, to }) => assertPattern(await kernel.call(to, ""), 4 * MIB),
   async ({ kernel, port }) => {
@@ -117,7 +118,7 @@ for (const way of ["timeout", "abort"]) {
 }
 
 claim(
-  "promise 6: waits that are left over at close cause no unhandled rejection",
+  "exit loses nothing: waits that are left over at close cause no unhandled rejection",
   {},
   ({ kernel }) => kernel.createMulticast("news"),
   async ({ kernel, port, to, stats }) => {
@@ -129,5 +130,45 @@ claim(
     assertGreater(stats().waiting.requests, 0);
     // The harness fails any claim that leaves a rejection unhandled.
     await kernel.close();
+  },
+);
+
+for (const [closer, nodes] of [["root", [0, 1, 1]], ["sender", [0, 1, 2]]] as const) {
+  claim(
+    `exit loses nothing: the close of a multicast's ${closer} waits until the members have it`,
+    { nodes },
+    async ({ kernel, port, ports, hear, tell, stats }) => {
+      await (await kernel.openMulticast("news")).join(port);
+      const countAtNews = kernel.watch(ports[2]).then(() => stats().received.messages);
+      tell("joined");
+      assertEquals(await hear("is closing"), true);
+      await receivePattern(port, MIB);
+      assertEquals(await countAtNews, 1);
+    },
+    ({ kernel }) => kernel.createMulticast("news"),
+    async ({ kernel, hear, tell }) => {
+      await hear("joined");
+      await (await kernel.openMulticast("news")).send(pattern(MIB));
+      const closing = kernel.close();
+      await delay(20);
+      tell("is closing", await isPending(closing));
+      await closing;
+    },
+  );
+}
+
+claim(
+  "a root's close that waits for a member which never reads ends by its timeout",
+  { nodes: [1, 0] },
+  async ({ kernel, hear }) => {
+    const group = await kernel.createMulticast("news");
+    await hear("joined");
+    await group.send(pattern(MIB));
+    await fails(kernel.close({ timeout: 5 }), "timeout");
+  },
+  async ({ kernel, port, to, tell }) => {
+    await (await kernel.openMulticast("news")).join(port);
+    tell("joined");
+    assertEquals(await kernel.watch(to), "port-dead");
   },
 );

@@ -147,7 +147,7 @@ claim(
 );
 
 claim(
-  "promise 7, scenario: a node that blocks for three times the failure timeout is not declared dead, and loses nothing",
+  "busy is not dead, scenario: a node that blocks for three times the failure timeout is not declared dead, and loses nothing",
   { links: PARALLEL_LINKS, silenceMs: SILENCE_MS },
   async ({ kernel, port, to, link, tell, stats }) => {
     await kernel.syncSend(to, "make contact");
@@ -181,7 +181,7 @@ claim(
 );
 
 claim(
-  "promise 7, scenario: a node that is stopped until it is declared down stays down, and is told so",
+  "busy is not dead, scenario: a node that is stopped until it is declared down stays down, and is told so",
   { links: ["udp"], silenceMs: SILENCE_MS },
   async ({ kernel, port, to, signal, hear, tell }) => {
     await Promise.all([port.blockReceive(), hear("in contact")]);

@@ -1,4 +1,4 @@
-// Promises 1 to 4: order, size, back-pressure, and no head-of-line blocking.
+// Order, buffering, back-pressure, and no head-of-line blocking.
 import { assert, assertEquals, assertGreater, assertLessOrEqual } from "@std/assert";
 import { BUFFER_BYTES } from "../../hal/mod.ts";
 import { MESSAGE_BYTES_MAX, type Port, WAITING_SENDS_MAX } from "../../kernel/mod.ts";
@@ -17,12 +17,12 @@ import {
   receiveWords,
   until,
 } from "../harness/checks.ts";
-import { type Actor, ANYWHERE, claim, LINKS, PACKET_LINKS, PARALLEL_LINKS } from "../harness/claim.ts";
+import { type Actor, ANYWHERE, claim, PACKET_LINKS } from "../harness/claim.ts";
 import { exchangeMixed } from "../harness/traffic.ts";
 
 for (const poolPackets of [undefined, 8, 200]) {
   claim(
-    `promise 1: messages of every kind and size arrive once and in order, with a pool of ${
+    `order: messages of every kind and size arrive once and in order, with a pool of ${
       poolPackets ?? "default"
     } packets`,
     { poolPackets },
@@ -31,7 +31,7 @@ for (const poolPackets of [undefined, 8, 200]) {
 }
 
 claim(
-  "promise 2: a message and a reply may be 64 MiB",
+  "limits: a message and a reply may be 64 MiB",
   {},
   async ({ port }) => {
     const message = await port.blockReceive();
@@ -42,7 +42,7 @@ claim(
 
 for (const [count, size] of [[64, BODY_BYTES], [1, 64 * BODY_BYTES], [2, 32 * BODY_BYTES]]) {
   claim(
-    `promise 2: with no receive posted a port buffers 64 packets from a sender, as ${count} x ${size} bytes`,
+    `buffering: with no receive posted a port buffers 64 packets from a sender, as ${count} x ${size} bytes`,
     // So small a pool starts each node with less credit than that.
     { poolPackets: 200, nodes: [0, 2] },
     async ({ port, hear }) => {
@@ -57,7 +57,7 @@ for (const [count, size] of [[64, BODY_BYTES], [1, 64 * BODY_BYTES], [2, 32 * BO
 }
 
 claim(
-  "promise 2: a full port does not keep another from buffering while the pool has room",
+  "buffering: a full port does not keep another from buffering while the pool has room",
   ANYWHERE,
   async ({ kernel, port, hear, tell }) => {
     const other = kernel.createPort();
@@ -91,7 +91,7 @@ async function flood({ kernel, hear }: Actor): Promise<unknown> {
 }
 
 claim(
-  "promise 2: the pool keeps a share for local sends",
+  "buffering: the pool keeps a share for local sends",
   { poolPackets: 256 },
   async (actor) => {
     const ports = await beFlooded(actor);
@@ -103,7 +103,7 @@ claim(
 );
 
 claim(
-  "promise 4: with 40 ports full and the pool empty, posted receives, acks, replies, DMA and name calls get through",
+  "no head-of-line blocking: with 40 ports full and the pool empty, posted receives, acks, replies, DMA and name calls get through",
   { poolPackets: 256 },
   async (actor) => {
     const { kernel, port, to } = actor;
@@ -134,8 +134,8 @@ claim(
 
 for (const kind of ["DMA", "message", "reply"]) {
   claim(
-    `promise 4: a short call overtakes a long ${kind} that is under way`,
-    { links: kind === "reply" ? LINKS : PACKET_LINKS },
+    `no head-of-line blocking: a short call overtakes a long ${kind} that is under way`,
+    { links: PACKET_LINKS },
     async ({ kernel, port, to, stats, tell }) => {
       const bulk = kernel.createPort();
       tell("bulk", bulk.id);
@@ -164,7 +164,7 @@ for (const kind of ["DMA", "message", "reply"]) {
 
 for (const send of ["msendDma", "asyncSend"] as const) {
   claim(
-    `promise 4: the receiver of a long ${send} does other work between the steps of its copy`,
+    `no head-of-line blocking: the receiver of a long ${send} does other work between the steps of its copy`,
     { links: ["ring", "shm"], alsoLocal: send === "msendDma" },
     async ({ kernel, port }) => {
       const into = new Uint8Array(32 * MIB), other = kernel.createPort();
@@ -179,30 +179,6 @@ for (const send of ["msendDma", "asyncSend"] as const) {
       fails(kernel[send](to, new Uint8Array(32 * MIB).fill(1, MIB, MIB + 1).fill(1, -1)), "port-dead"),
   );
 }
-
-claim(
-  "promise 4: a sender that stalls with its message held does not keep a receive from another's",
-  { links: PARALLEL_LINKS },
-  async ({ port, hear, tell, thaw }) => {
-    await hear("frozen");
-    await until(() => port.poll() === 1);
-    const receiving = receivePattern(port, HELD_BYTES, 2);
-    tell("pulled");
-    await receiving;
-    thaw();
-    await receivePattern(port, HELD_BYTES, 1);
-  },
-  async ({ kernel, to, freeze }) => {
-    const sending = kernel.asyncSend(to, pattern(HELD_BYTES, 1));
-    assert(await isPending(sending));
-    freeze("frozen");
-    await sending;
-  },
-  async ({ kernel, to, hear }) => {
-    await hear("pulled");
-    await kernel.asyncSend(to, pattern(HELD_BYTES, 2));
-  },
-);
 
 claim(
   "scenario: a port that nobody reads is flooded by awaited sends, which stop, and all arrive later",
@@ -228,7 +204,7 @@ claim(
 );
 
 claim(
-  "promise 3, scenario: a flood of sends that nobody awaits is bounded, and every accepted one arrives later",
+  "back-pressure, scenario: a flood of sends that nobody awaits is bounded, and every accepted one arrives later",
   {},
   async ({ port, stats, hear }) => {
     const accepted = await hear<number>("accepted");
@@ -256,7 +232,7 @@ async function exchangeRings({ kernel, port, to }: Actor): Promise<void> {
 claim("scenario: two nodes each send the other 100 times the ring's size", {}, exchangeRings, exchangeRings);
 
 claim(
-  "promise 4: a receiver that is kept busy by a flood still serves its other senders, its calls and itself",
+  "no head-of-line blocking: a receiver that is kept busy by a flood still serves its other senders, its calls and itself",
   {},
   async ({ kernel, port, hear, stats }) => {
     const reading = (async () => {

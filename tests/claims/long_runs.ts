@@ -7,7 +7,7 @@ import { type Actor, claim } from "../harness/claim.ts";
 import { exchangeMixed } from "../harness/traffic.ts";
 
 export const GIGABYTE_DMA = claim(
-  "promise 2: a DMA may be 1 GiB",
+  "limits: a DMA may be 1 GiB",
   { links: [] },
   async ({ port }) => {
     const into = new Uint8Array(1024 * MIB);

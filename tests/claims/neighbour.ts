@@ -1,11 +1,11 @@
-// Promise 8, and the race between going to sleep and being woken. These count; the benchmark does the timing.
+// A good neighbour, and the race between going to sleep and being woken. These count; the benchmark does the timing.
 import { delay } from "@std/async";
 import { assertEquals, assertGreater } from "@std/assert";
 import { block, pattern, range, receiveWords } from "../harness/checks.ts";
 import { type Actor, claim } from "../harness/claim.ts";
 
 claim(
-  "promise 8: a node that waits stops polling",
+  "a good neighbour: a node that waits stops polling",
   {},
   async ({ hal: { ccp }, port, tell }) => {
     await port.blockReceive();
@@ -37,7 +37,7 @@ async function assertYields(name: string, call: () => Promise<unknown>): Promise
 }
 
 claim(
-  "promise 8: timers and I/O run in a loop of calls that resolve or reject at once",
+  "a good neighbour: timers and I/O run in a loop of calls that resolve or reject at once",
   { links: ["ring"] },
   async ({ kernel, port }) => {
     const dead = kernel.createPort();
@@ -67,7 +67,7 @@ claim(
 );
 
 claim(
-  "promise 8: timers and I/O run on both nodes while calls go back and forth",
+  "a good neighbour: timers and I/O run on both nodes while calls go back and forth",
   {},
   async ({ kernel, to, port, hear }) => {
     await assertYields("calls", () => kernel.call(to, ""));

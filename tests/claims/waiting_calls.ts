@@ -8,6 +8,7 @@ export type Calls = Record<string, (options?: WaitOptions) => Promise<unknown>>;
 export function sendsTo(kernel: Kernel, to: PortId): Calls {
   return {
     asyncSend: (options) => kernel.asyncSend(to, pattern(HELD_BYTES), options),
+    asyncSendBatch: (options) => kernel.asyncSendBatch(to, ["a", "b"], options),
     csend: (options) => kernel.csend(to, 0, options),
     syncSend: (options) => kernel.syncSend(to, "", options),
     call: (options) => kernel.call(to, "", options),
@@ -20,6 +21,7 @@ export function receivesOn(kernel: Kernel): Calls {
   return {
     blockReceive: (options) => port.blockReceive(options),
     "a group's blockReceive": (options) => kernel.createPortGroup([port]).blockReceive(options),
+    receiveBatch: (options) => port.receiveBatch(() => {}, options),
     mwaitDma: (options) => port.mwaitDma(new Uint8Array(8), options),
   };
 }
@@ -31,6 +33,7 @@ export function nameCalls(kernel: Kernel): Calls {
     name: (options) => port.name("wanted", options),
     unname: (options) => port.unname("wanted", options),
     locate: (options) => kernel.locate("nobody", options),
+    nodes: (options) => kernel.nodes(options),
     createMulticast: (options) => kernel.createMulticast("wanted", options),
     openMulticast: (options) => kernel.openMulticast("nobody", options),
   };

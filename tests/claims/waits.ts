@@ -1,5 +1,6 @@
-// Promise 5: every wait ends, and one that gives up leaves nothing half done.
+// Every wait ends, and one that gives up leaves nothing half done.
 import { Buffer } from "node:buffer";
+import { getEventListeners } from "node:events";
 import { assert, assertEquals, assertGreater, assertRejects, assertStrictEquals } from "@std/assert";
 import { type Kernel, ParasError, type PortId, type WaitOptions } from "../../kernel/mod.ts";
 import {
@@ -33,7 +34,7 @@ async function serveAndFreeze({ kernel, hear, freeze }: Actor): Promise<void> {
 }
 
 claim(
-  "promise 5: every call ends by its timeout or its signal, without waiting for a peer that is frozen",
+  "every wait ends: every call ends by its timeout or its signal, without waiting for a peer that is frozen",
   { links: PARALLEL_LINKS },
   serveAndFreeze,
   async ({ kernel, to, tell, hear, thaw, stats }) => {
@@ -70,13 +71,24 @@ claim(
   },
 );
 
+claim("a call that has ended leaves no listener on its signal", {}, async ({ kernel, port }) => {
+  const { signal } = new AbortController();
+  for (const _ of range(2)) {
+    const receives = range(3).map(() => port.blockReceive({ signal }));
+    assertEquals(getEventListeners(signal, "abort").length, 1);
+    await Promise.all([...receives, ...range(3).map((word) => kernel.csend(port.id, word))]);
+    await fails(port.blockReceive({ signal, timeout: 1 }), "timeout");
+    assertEquals(getEventListeners(signal, "abort"), []);
+  }
+});
+
 claim(
   "close fails the waits that it does not finish with closed, and every later call",
   {},
   ({ kernel }) => kernel.createMulticast("news"),
   async ({ kernel, to }) => {
     const calls = await everyCall(kernel, to);
-    const { asyncSend: _asyncSend, csend: _csend, send: _send, ...unfinished } = calls;
+    const { asyncSend: _asyncSend, asyncSendBatch: _batch, csend: _csend, send: _send, ...unfinished } = calls;
     const late = kernel.createPortGroup();
     const failing = checkEach(unfinished, undefined, (call) => fails(call, "closed"));
     await Promise.all([kernel.close(), failing]);
@@ -88,7 +100,7 @@ claim(
 );
 
 claim(
-  "promise 5: a timeout says whether the send may still arrive, and the sends behind it go on",
+  "every wait ends: a timeout says whether the send may still arrive, and the sends behind it go on",
   ANYWHERE,
   async ({ port, hear }) => {
     await hear("timed out");
@@ -254,7 +266,7 @@ claim(
 );
 
 claim(
-  "promise 5: a receive that gives up half way through a message has consumed nothing",
+  "every wait ends: a receive that gives up half way through a message has consumed nothing",
   { links: [...LINKS, "ring without FFI"] },
   async ({ kernel, port }) => {
     const into = new Uint8Array(16 * MIB), giveUp = new AbortController();
@@ -270,7 +282,7 @@ claim(
 );
 
 claim(
-  "promise 5: a syncSend or call ends when its receiver transfers its buffer away half way through",
+  "every wait ends: a syncSend or call ends when its receiver transfers its buffer away half way through",
   { links: [...LINKS, "ring without FFI"] },
   async ({ kernel, port }) => {
     for (const tag of [1, 2]) {

@@ -5,9 +5,9 @@ import {
   type Hal,
   type Interrupts,
   LENGTH_OFFSET,
+  LONG_CONTENT_BYTES_MAX,
   NO_NEWS,
   OTHER_NEWS,
-  PACKET_BYTES,
   PacketMemory,
   type RxBuffer,
   type Transmitter,
@@ -30,7 +30,7 @@ class RxFifo implements Ccp, Interrupts, RxBuffer {
   readonly nodeCount: number;
   readonly pollable = false;
   readonly rxBuffer: RxBuffer = this;
-  readonly memory = new PacketMemory(new ArrayBuffer(PACKET_BYTES));
+  readonly memory = new PacketMemory(new ArrayBuffer(CONTENT_OFFSET + LONG_CONTENT_BYTES_MAX));
   from = 0;
   readonly #link: Hal;
   readonly #random: Random;

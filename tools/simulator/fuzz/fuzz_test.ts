@@ -3,7 +3,7 @@ import { assert, assertEquals, assertGreater, assertLessOrEqual } from "@std/ass
 import fc from "fast-check";
 import { MESSAGE_BYTES_MAX } from "../../../kernel/mod.ts";
 import { decodeFields, encodeFields } from "../../../kernel/rpc/codec.ts";
-import { BODY_BYTES_MAX, KIND_SHIFT, PacketType } from "../../../kernel/packets/system_header.ts";
+import { BODY_BYTES_MAX, Kind, KIND_SHIFT, PacketType } from "../../../kernel/packets/system_header.ts";
 import { openScene, type Scene, SEED } from "./scene.ts";
 import {
   answer,
@@ -107,7 +107,17 @@ Deno.test("kernel fuzz: each malformed packet is counted once, and delivers and 
     ["a reply over the limit", PacketType.Reply, MESSAGE_BYTES_MAX + 1, full],
     ["negative credit", PacketType.Credit, -1, none],
     ["a notice with a body", PacketType.Stop, 0, full],
-    ["a DMA of negative length", PacketType.DmaRequest, -1, new Uint8Array(4)],
+    ["a DMA of negative length", PacketType.DmaRequest, -1, new Uint8Array(8)],
+    ["an offer over the limit", PacketType.Offer, MESSAGE_BYTES_MAX + 1, new Uint8Array(8).fill(1)],
+    ["a message on a grant that was never made", PacketType.GrantedMessage, 0, none],
+    [
+      "a run whose message overruns it",
+      PacketType.Message | Kind.Run << KIND_SHIFT,
+      8,
+      Uint8Array.of(9, 0, 0, 0, 0, 0, 0, 0),
+    ],
+    ["a run of more messages than it says", PacketType.Message | Kind.Run << KIND_SHIFT, 16, new Uint8Array(16)],
+    ["a run from no node", PacketType.Message | Kind.Run << KIND_SHIFT, 8, Uint8Array.of(0, 0, 0, 0, 3, 0, 0, 0)],
     ["a request that claims 2^32 numbers", PacketType.Request, 0, new Uint8Array(4).fill(0xff)],
     ["a request that no server knows", PacketType.Request, 0, encodeFields([99])],
   ];

@@ -3,7 +3,14 @@ import { assert } from "@std/assert";
 import fc from "fast-check";
 import { MESSAGE_BYTES_MAX, ParasError } from "../../../kernel/mod.ts";
 import { encodeFields, Service } from "../../../kernel/rpc/codec.ts";
-import { BODY_BYTES_MAX, Kind, KIND_SHIFT, PacketType, TYPE_MASK } from "../../../kernel/packets/system_header.ts";
+import {
+  BODY_BYTES_MAX,
+  Kind,
+  KIND_SHIFT,
+  PacketType,
+  TICKET_BODY_BYTES,
+  TYPE_MASK,
+} from "../../../kernel/packets/system_header.ts";
 import type { Header } from "./rogue.ts";
 import { ids, NODE_COUNT, type Scene } from "./scene.ts";
 
@@ -57,9 +64,24 @@ export const call = steps(
 );
 
 const ANSWERS: Record<number, PacketType[]> = {
-  [PacketType.Message]: [PacketType.Ack, PacketType.Reply, PacketType.ReplyPart, PacketType.ReplyCut],
-  [PacketType.Offer]: [PacketType.Pull, PacketType.Credit, PacketType.Refused],
-  [PacketType.Pull]: [PacketType.PulledMessage, PacketType.MessagePart, PacketType.Abandon, PacketType.Rest],
+  [PacketType.Message]: [
+    PacketType.Ack,
+    PacketType.Reply,
+    PacketType.ReplyPart,
+    PacketType.ReplyOffer,
+    PacketType.ReplyCut,
+  ],
+  [PacketType.Offer]: [
+    PacketType.Pull,
+    PacketType.Taken,
+    PacketType.Resume,
+    PacketType.Credit,
+    PacketType.Grant,
+    PacketType.Refused,
+  ],
+  [PacketType.Pull]: [PacketType.PulledMessage, PacketType.MessagePart, PacketType.Abandon, PacketType.Offer],
+  [PacketType.Grant]: [PacketType.GrantedMessage],
+  [PacketType.Probe]: [PacketType.ProbeAnswer],
   [PacketType.DmaRequest]: [PacketType.DmaAddress, PacketType.DmaDone, PacketType.DmaTooLarge],
   [PacketType.DmaAddress]: [PacketType.DmaData],
 };
@@ -73,14 +95,15 @@ const shape = fc.record({
 
 function forge({ rogue }: Scene, header: Header, bodyBytes: number | undefined, cutBytes: number): void {
   const type = header.tag & TYPE_MASK;
-  const isFirst = type === PacketType.Message || type === PacketType.PulledMessage || type === PacketType.Reply;
+  const isFirst = type <= PacketType.PulledMessage || type === PacketType.Reply;
   const isPart = type === PacketType.MessagePart || type === PacketType.ReplyPart || type === PacketType.DmaData;
-  bodyBytes ??= isFirst ? header.size >>> 0 : isPart ? 8 : type === PacketType.DmaRequest ? 4 : 0;
+  const hasTicket = type === PacketType.DmaRequest || type === PacketType.Offer || type === PacketType.ReplyOffer;
+  bodyBytes ??= isFirst ? header.size >>> 0 : isPart ? 8 : hasTicket ? TICKET_BODY_BYTES : 0;
   rogue.send(header, new Uint8Array(Math.min(bodyBytes, BODY_BYTES_MAX)).fill(0xff), cutBytes);
 }
 
 const OPENINGS = [PacketType.Message, PacketType.Offer, PacketType.DmaRequest];
-const tag = fc.oneof(fc.constantFrom(...OPENINGS), fc.nat(Kind.Multicast + 1).map((kind) => kind << KIND_SHIFT | 1));
+const tag = fc.oneof(fc.constantFrom(...OPENINGS), fc.nat(Kind.Run + 1).map((kind) => kind << KIND_SHIFT | 1));
 const header = fc.record({
   tag: fc.oneof(tag, fc.nat(31), small),
   subject: mostly(fc.constant(1), small),
@@ -117,7 +140,10 @@ export const fields = mostly(
     .map(([first, second, rest, text]) => encodeFields([first, second, ...rest], text)),
   fc.uint8Array({ maxLength: 40, max: 3 }),
 );
-const service = mostly(fc.constantFrom(Service.Names, Service.Multicast, Service.Watch, Service.Life), small);
+const service = mostly(
+  fc.constantFrom(Service.Names, Service.Multicast, Service.Watch, Service.Life, Service.Roster, Service.LocalNames),
+  small,
+);
 export const request = steps(fc.tuple(service, fc.nat(30), fields), ([subject, token, body], { rogue }) => {
   rogue.send({ tag: PacketType.Request, subject, token, size: 0 }, body);
 });
