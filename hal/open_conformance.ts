@@ -103,7 +103,8 @@ const CLAIMS: Record<string, (scene: Scene) => Promise<void>> = {
     const stale = first.hal.dma.expose(old);
     if (stale === NO_TICKET) return;
     const next = await replace(first, false);
-    assertEquals(stayer.hal.dma.pull(next.member, stale, into, 0, 100), "withdrawn");
+    const isInReach = next.hal.ccp.host === stayer.hal.ccp.host;
+    assertEquals(stayer.hal.dma.pull(next.member, stale, into, 0, 100), isInReach ? "withdrawn" : "refused");
     const ticket = next.hal.dma.expose(secret);
     for (const tried of [stale, ticket]) {
       assertEquals(stayer.hal.dma.pull(first.member, tried, into, 0, 100), "withdrawn");

@@ -1,9 +1,8 @@
 // `paras node`: one node of a machine that something else starts, in this very thread.
 import { extname } from "node:path";
 import { setExitCode } from "../../ccp/platform/mod.ts";
-import type { Hal } from "../../hal/mod.ts";
 import { ParasError } from "../../kernel/mod.ts";
-import { type ClusterOptions, openClusterHal } from "../runtime/cluster/mod.ts";
+import { type ClusterHal, type ClusterOptions, openClusterHal } from "../runtime/cluster/mod.ts";
 import { describe, NodeError } from "../runtime/launcher/failure.ts";
 import type { NodeRecord } from "../runtime/launcher/hosts/host.ts";
 import { watchMishaps } from "../runtime/launcher/inside/mishaps.ts";
@@ -17,7 +16,7 @@ import { printLines, statsLines, waitLines } from "./reports.ts";
 
 /** Resolves with the exit code. */
 export async function runNode(command: Command): Promise<number> {
-  const { program, args = [], poolPackets, wait, stats } = command;
+  const { program, args = [], wait, stats } = command;
   const thread = new OwnThread(command);
   // Before the wait for the other nodes, which may be long.
   await loadProgram(program).catch((error) => {
@@ -26,7 +25,7 @@ export async function runNode(command: Command): Promise<number> {
       : new ParasError("boot-failed", `Cannot load the program: ${describe(error)}`);
   });
   const hal = await join(command);
-  const { nodeId, nodeCount } = hal.ccp;
+  const { nodeId, nodeCount } = hal.ccp, poolPackets = hal.poolPackets ?? command.poolPackets;
   const trace = command.trace === undefined ? undefined : tracePath(command.trace, nodeId, nodeCount);
   if (trace !== undefined) (await import("./trace/mod.ts")).checkTracePath(trace);
 
@@ -56,14 +55,14 @@ export async function runNode(command: Command): Promise<number> {
   return stop?.exitCode ?? failureCode ?? await thread.linger();
 }
 
-async function join(command: Command): Promise<Hal> {
+async function join(command: Command): Promise<ClusterHal> {
   const { nodes: nodeCount, bootTimeoutMs: timeout, seed } = command;
   const link = command.link as ClusterOptions["link"];
   const faults = command.faults === undefined
     ? undefined
     : { ...(await import("../../ccp/udp/mod.ts")).parseFaults(command.faults), seed };
   try {
-    return await openClusterHal({ ...command, nodeCount, timeout, link, faults });
+    return await openClusterHal({ ...command, nodeCount, timeout, link, faults, mayAttach: true });
   } catch (error) {
     throw error instanceof ParasError ? error : new UsageError((error as Error).message);
   }

@@ -9,7 +9,8 @@ export class Backlog implements CcpListener {
   }
 
   packet(from: number, memory: PacketMemory, offset: number, length: number): void {
-    const copy = new PacketMemory(memory.bytes.slice(offset, offset + CONTENT_OFFSET + length).buffer);
+    const paddedLength = 8 * Math.ceil((CONTENT_OFFSET + length) / 8);
+    const copy = new PacketMemory(memory.bytes.slice(offset, offset + paddedLength).buffer);
     this.#reports.push((listener) => listener.packet(from, copy, 0, length));
   }
 

@@ -24,7 +24,8 @@ export function compose(near: NearHal, far: UdpHal, seating: Seating, backlog: B
     withdraw: (ticket) => near.dma.withdraw(ticket),
     pull(peer, ticket, into, start, end) {
       const seat = seating.seatOf(peer);
-      return seat === undefined ? "refused" : near.dma.pull(seat, ticket, into, start, end);
+      if (seat !== undefined) return near.dma.pull(seat, ticket, into, start, end);
+      return seating.hasGone?.(peer) ? "withdrawn" : "refused";
     },
   };
   return { ...far, ccp, interrupts: ccp, dma };
@@ -36,6 +37,7 @@ export function farAlone(far: UdpHal, backlog: Backlog, facts: Record<string, un
   const ccp: Ccp = {
     nodeId: link.nodeId,
     nodeCount: link.nodeCount,
+    member: link.member,
     transmitter: (peer) => link.transmitter(peer),
     receive: (listener) => backlog.isEmpty ? link.receive(listener) : backlog.replay(listener),
     flush: () => link.flush(),

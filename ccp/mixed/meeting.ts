@@ -1,11 +1,6 @@
-// How the nodes of a closed machine agree on who shares memory with whom. It takes three packets over the far link,
-// before any kernel runs:
-//
-//   node 0 -> each   a nonce, from which the nodes of this run find each other on their hosts
-//   each -> node 0   whose memory it has mapped
-//   node 0 -> each   all who have mapped that memory
-//
-// So two nodes use memory only if both have it, and one list tells them both.
+// How the nodes of a closed machine agree on who shares memory with whom. Before any kernel runs, each tells node 0
+// over the far link whose memory it has mapped, and is answered with all who have mapped that memory. So two nodes use
+// memory only if both have it, and one list tells them both.
 import {
   type CcpListener,
   CONTENT_OFFSET,
@@ -17,19 +12,10 @@ import {
 import { LinkError } from "../udp/mod.ts";
 import { Backlog } from "./backlog.ts";
 
-export const NONCE_WORDS = 4;
-/** Node 0 stays this long to resend its last packets. It cannot wait for good, as the others may be computing. */
+/** Node 0 stays this long to resend its answers. It cannot wait for good, as the others may be computing. */
 const RESENDING_MS = 1000;
-/** The others stay this long, so that their link acknowledges that packet. */
+/** The others stay this long, so that their link acknowledges the answer. */
 const ACKNOWLEDGING_MS = 2;
-
-export interface MeetingOptions {
-  /** Random, and used only on node 0. */
-  readonly nonce: Int32Array;
-  /** Resolves with the id of the node whose memory this one has mapped, or else with its own. */
-  findMemory(nonce: Int32Array): Promise<number>;
-  readonly signal?: AbortSignal;
-}
 
 export interface Agreement {
   /** The nodes that share memory with this one, itself included, in ascending order. */
@@ -38,54 +24,49 @@ export interface Agreement {
   readonly backlog: Backlog;
 }
 
-/** Rejects with a `LinkError` if node 0 goes down, or with the signal's reason. */
-export async function meet(far: Hal, options: MeetingOptions): Promise<Agreement> {
-  const exchange = new Exchange(far, options.signal);
+/**
+ * `ownerId` resolves with the node whose memory this one has mapped, or else with this one.
+ * Rejects with a `LinkError` if node 0 goes down, or with the signal's reason.
+ */
+export async function meet(far: Hal, ownerId: Promise<number>, signal?: AbortSignal): Promise<Agreement> {
+  const exchange = new Exchange(far, signal);
   try {
-    const sharers = await (far.ccp.nodeId === 0 ? chair : attend)(exchange, far, options);
+    const sharers = await (far.ccp.nodeId === 0 ? chair : attend)(exchange, far, await ownerId);
     return { sharers, backlog: exchange.backlog };
   } finally {
     exchange.end();
   }
 }
 
-async function chair(exchange: Exchange, { ccp }: Hal, { nonce, findMemory }: MeetingOptions): Promise<number[]> {
-  const others = Array.from({ length: ccp.nodeCount - 1 }, (_, index) => index + 1);
-  for (const node of others) exchange.send(node, nonce);
-  const owners = new Map([[0, await findMemory(nonce)]]);
-  for (const node of others) {
-    const answer = await exchange.next(node);
-    if (answer instanceof Int32Array) owners.set(node, answer[0]);
+async function chair(exchange: Exchange, { ccp }: Hal, ownerId: number): Promise<number[]> {
+  const ownerIds = new Map([[0, ownerId]]);
+  for (let node = 1; node < ccp.nodeCount; node++) {
+    const report = await exchange.hear(node);
+    if (report instanceof Int32Array) ownerIds.set(node, report[0]);
   }
-  const nodesByOwner = Map.groupBy(owners.keys(), (node) => owners.get(node));
-  const sharersOf = (node: number): number[] => nodesByOwner.get(owners.get(node))!;
-  for (const node of others) if (owners.has(node)) exchange.send(node, sharersOf(node));
+  const nodesByOwner = Map.groupBy(ownerIds.keys(), (node) => ownerIds.get(node));
+  for (const [node, ownerId] of ownerIds) if (node !== 0) exchange.send(node, nodesByOwner.get(ownerId)!);
   await exchange.linger(RESENDING_MS, ccp.flush());
-  return sharersOf(0);
+  return nodesByOwner.get(ownerId)!;
 }
 
-async function attend(exchange: Exchange, { ccp }: Hal, { findMemory }: MeetingOptions): Promise<number[]> {
-  const hear = async (): Promise<Int32Array> => {
-    const words = await exchange.next(0);
-    if (words instanceof Int32Array) return words;
-    throw new LinkError("boot-failed", `Cannot join the machine as node ${ccp.nodeId}: node 0 ${words.reason}`);
-  };
-  exchange.send(0, [await findMemory(await hear())]);
-  const sharers = [...await hear()];
-  if (!sharers.includes(ccp.nodeId) || sharers.some((node, i) => node <= (sharers[i - 1] ?? -1))) {
-    throw new LinkError("boot-failed", `Cannot join the machine as node ${ccp.nodeId}: node 0 runs another link`);
-  }
+async function attend(exchange: Exchange, { ccp: { nodeId } }: Hal, ownerId: number): Promise<number[]> {
+  const refuse = (cause: string) => new LinkError("boot-failed", `Cannot join the machine as node ${nodeId}: ${cause}`);
+  exchange.send(0, [ownerId]);
+  const answer = await exchange.hear(0);
+  if (!(answer instanceof Int32Array)) throw refuse(`node 0 ${answer.reason}`);
+  const isAscending = answer.every((node, i) => node > (answer[i - 1] ?? -1));
+  if (!isAscending || !answer.includes(nodeId)) throw refuse("node 0 runs another link");
   await exchange.linger(ACKNOWLEDGING_MS);
-  return sharers;
+  return [...answer];
 }
 
-/** Drives the far link as a kernel would. The first packets from a node are the meeting's, and the rest are kept. */
+/** Drives the far link as a kernel would. The first packet to or from node 0 is the meeting's, and the rest are kept. */
 class Exchange implements CcpListener {
   readonly backlog = new Backlog();
   readonly #far: Hal;
   readonly #signal: AbortSignal | undefined;
-  readonly #heard = new Map<number, Int32Array[]>();
-  readonly #takenCounts = new Map<number, number>();
+  readonly #heard = new Map<number, Int32Array>();
   readonly #departures = new Map<number, Departure>();
   #onNews: () => void = () => {};
 
@@ -97,7 +78,7 @@ class Exchange implements CcpListener {
     this.#listen();
   }
 
-  /** There is room for so few packets, unless the node is down. */
+  /** There is room for one packet, unless the node is down. */
   send(node: number, words: ArrayLike<number>): void {
     const transmitter = this.#far.ccp.transmitter(node), at = transmitter.claim();
     if (at === NO_ROOM) return;
@@ -105,13 +86,13 @@ class Exchange implements CcpListener {
     transmitter.send(4 * words.length);
   }
 
-  /** The node's next packet, or how it went. */
-  async next(node: number): Promise<Int32Array | Departure> {
-    const index = this.#takenCounts.get(node) ?? 0;
-    this.#takenCounts.set(node, index + 1);
+  /** The node's packet, or how it went. */
+  async hear(node: number): Promise<Int32Array | Departure> {
+    // Only so is the news of its end certain.
+    this.#far.ccp.transmitter(node);
     for (;;) {
       this.#signal?.throwIfAborted();
-      const news = this.#heard.get(node)?.[index] ?? this.#departures.get(node);
+      const news = this.#heard.get(node) ?? this.#departures.get(node);
       if (news !== undefined) return news;
       await new Promise<void>((resolve) => this.#onNews = resolve);
     }
@@ -132,11 +113,10 @@ class Exchange implements CcpListener {
   }
 
   packet(from: number, memory: PacketMemory, offset: number, length: number): void {
-    const heard = this.#heard.get(from) ?? [];
-    const expected = this.#far.ccp.nodeId === 0 ? 1 : from === 0 ? 2 : 0;
-    if (heard.length === expected) return this.backlog.packet(from, memory, offset, length);
+    const isOurs = (from === 0 || this.#far.ccp.nodeId === 0) && !this.#heard.has(from);
     const start = (offset + CONTENT_OFFSET) >> 2;
-    this.#heard.set(from, [...heard, memory.words.slice(start, start + (length >> 2))]);
+    if (isOurs) this.#heard.set(from, memory.words.slice(start, start + (length >> 2)));
+    else this.backlog.packet(from, memory, offset, length);
   }
 
   room(): void {}

@@ -36,6 +36,9 @@ export interface Seating {
   /** Undefined for a member that is no neighbour. */
   seatOf(member: number): number | undefined;
   memberAt(seat: number): number;
+  /** Whether the memory shows that a member with no seat has gone. */
+  hasGone?(member: number): boolean;
+  /** Their node ids. */
   neighbours(): number[];
   /** Called once the near link has closed. */
   leave(): void;

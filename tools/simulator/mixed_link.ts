@@ -1,5 +1,5 @@
 // The mixed link in the simulator: the real meeting, rings and composition, on memory that needs no OS.
-import { compose, farAlone, meet, type NearHal, NONCE_WORDS, seatInOrder } from "../../ccp/mixed/mod.ts";
+import { compose, farAlone, meet, type NearHal, seatInOrder } from "../../ccp/mixed/mod.ts";
 import { Board, type Sleeper } from "../../ccp/ring/board.ts";
 import { DOORBELL, machineBytes, nodeBlock, NodeState } from "../../ccp/ring/layout.ts";
 import { RingCcp } from "../../ccp/ring/ring_ccp.ts";
@@ -79,8 +79,7 @@ export function mixedLinks(machine: Machine): (far: UdpHal) => Promise<Hal> {
   machine.note(`the nodes are on computers ${computers}`);
   return async (far) => {
     const ownerId = computers.indexOf(computers[far.ccp.nodeId]);
-    const findMemory = () => Promise.resolve(ownerId);
-    const { sharers, backlog } = await meet(far, { nonce: new Int32Array(NONCE_WORDS), findMemory });
+    const { sharers, backlog } = await meet(far, Promise.resolve(ownerId));
     if (sharers.length === 1) return farAlone(far, backlog, {});
     if (!memories.has(ownerId)) memories.set(ownerId, new Memory(machine, sharers));
     machine.journal.count(sharers.length === plan.nodeCount ? "nodes on memory alone" : "nodes on both links");

@@ -13,9 +13,7 @@ testUnless(
     await using hosts = new Hosts();
     await hosts.connect();
     await Promise.all([0, 1, 2].map((host) => hosts.drop(host, "meta l4proto udp numgen random mod 100 < 10")));
-    const mpiexec = ["mpiexec.mpich", "-launcher", "rsh", "-launcher-exec", hosts.remoteShell];
-    const where = ["-localhost", ADDRESSES[0], "-hosts", ADDRESSES.join(), "-n", "4"];
-    const links = assertRingRan([await run([...hosts.on(0), ...mpiexec, ...where, ...BOOT, "ring"])], 4);
+    const links = assertRingRan([await run([...hosts.mpiexec(ADDRESSES.join(), 4), ...BOOT, "ring"])], 4);
     assertEquals(links.map(({ neighbours }) => neighbours), [[3], [], [], [0]]);
     assertGreater(links.reduce((sum, { resent }) => sum + resent, 0), 0);
     for (const host of [0, 1, 2]) {

@@ -40,6 +40,8 @@ export interface BootOptions extends WaitOptions {
 
 export interface ClusterOptions extends BootOptions {
   faults?: Faults;
+  /** With only `join`, and no launcher, this node then joins an open machine. */
+  mayAttach?: boolean;
 }
 
 export const BOOT_TIMEOUT_MS = 60_000;
@@ -89,7 +91,7 @@ export function linkOptions(options: ClusterOptions): Partial<MixedOptions> {
   return {
     sharesMemory: link !== "udp" && faults === undefined,
     isRank: true,
-    ...{ encrypt: encrypt && "always" as const },
+    encrypt: encrypt && "always",
     ...{ faults, poolPackets, silenceMs, datagramBytes, signal, timeout },
   };
 }

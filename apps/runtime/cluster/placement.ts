@@ -59,6 +59,11 @@ export function place(options: BootOptions, environment: Environment = processEn
   return launched;
 }
 
+/** Whether nothing says which node this is, but only where a machine is. */
+export function isUnplaced({ nodeId, nodeCount, join }: BootOptions): boolean {
+  return (nodeId ?? nodeCount) === undefined && join !== undefined && readLauncher(processEnvironment) === undefined;
+}
+
 /** The size that a launcher gave this process, if one did. It is not checked: `boot` says what is wrong with it. */
 export function launcherNodeCount(): number | undefined {
   try {

@@ -1,6 +1,7 @@
 // Three hosts on one Ethernet, made of network namespaces. A namespace has no name, and lives only as long as the
 // process that holds it, which ends with its stdin: runs cannot collide, and even a killed one leaves nothing.
-import { assertEquals } from "@std/assert";
+import { Buffer } from "node:buffer";
+import { assertEquals, assertStringIncludes } from "@std/assert";
 import { obstacleTo, run, start } from "./processes.ts";
 
 export const ADDRESSES = ["10.77.0.1", "10.77.0.2", "10.77.0.3"];
@@ -15,8 +16,8 @@ export function obstacleToHosts(): string | undefined {
 export class Hosts implements AsyncDisposable {
   readonly #folder = Deno.makeTempDirSync({ prefix: "paras-hosts-" });
   readonly #holders = ADDRESSES.map(() => start(["unshare", "--net", "--mount", "sh", "-c", "echo; exec cat"]));
-  /** Stands in for rsh: `remoteShell ADDRESS COMMAND...` runs the command on that host. */
-  readonly remoteShell = `${this.#folder}/rsh`;
+  /** Stands in for rsh: `rsh ADDRESS COMMAND...` runs the command on that host. */
+  readonly #remoteShell = `${this.#folder}/rsh`;
 
   /** The rules of each host's input chain can count in `dropped`. Fragments are dropped, and count in `fragments`. */
   async connect(): Promise<void> {
@@ -51,7 +52,7 @@ export class Hosts implements AsyncDisposable {
       )
     ));
     const cases = ADDRESSES.map((address, host) => `${address}) shift; exec ${this.on(host).join(" ")} sh -c "$*";;`);
-    await Deno.writeTextFile(this.remoteShell, `#!/bin/sh\ncase $1 in ${cases.join("\n")} esac\n`, { mode: 0o700 });
+    await Deno.writeTextFile(this.#remoteShell, `#!/bin/sh\ncase $1 in ${cases.join("\n")} esac\n`, { mode: 0o700 });
   }
 
   /** What to put before a command to run it on a host. */
@@ -67,6 +68,31 @@ export class Hosts implements AsyncDisposable {
 
   async count(host: number, counter: "dropped" | "fragments"): Promise<number> {
     return Number(/packets (\d+)/.exec(await this.#shell(host, `nft list counter ip test ${counter}`))![1]);
+  }
+
+  /** Resolves with the UDP traffic on a host's cable while `during` ran, as the bytes of a pcap file. */
+  async capture(host: number, during: () => Promise<void>): Promise<Buffer> {
+    const options = ["-i", "eth0", "-n", "-Z", "root", "--immediate-mode", "-U", "-w", "-"];
+    const tcpdump = start([...this.on(host), "tcpdump", ...options, "udp"]);
+    const captured = tcpdump.stdout.bytes();
+    try {
+      let said = "";
+      for await (const chunk of tcpdump.stderr.values({ preventCancel: true })) {
+        if ((said += new TextDecoder().decode(chunk)).includes("listening on")) break;
+      }
+      assertStringIncludes(said, "listening on");
+      await during();
+    } finally {
+      tcpdump.kill("SIGINT");
+      await Promise.all([tcpdump.stdin.close(), tcpdump.stderr.text(), tcpdump.status]);
+    }
+    return Buffer.from(await captured);
+  }
+
+  /** MPICH's launcher, to be run on the first host. `hostList` is as for its flag -hosts. */
+  mpiexec(hostList: string, rankCount: number): string[] {
+    const launcher = ["mpiexec.mpich", "-launcher", "rsh", "-launcher-exec", this.#remoteShell];
+    return [...this.on(0), ...launcher, "-localhost", ADDRESSES[0], "-hosts", hostList, "-n", `${rankCount}`];
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

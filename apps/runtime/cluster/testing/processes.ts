@@ -20,7 +20,7 @@ export interface LinkStats {
   readonly packetsByMemory?: number;
 }
 
-export type Report = Record<string, unknown> & { node: number; link?: LinkStats };
+export type Report = Record<string, unknown> & { node: number; link?: LinkStats; dma?: { singleCopies: number } };
 
 export interface Outcome {
   readonly code: number;

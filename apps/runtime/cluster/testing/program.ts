@@ -2,8 +2,19 @@
 import { boot, type Kernel, type ParasError, type Port } from "../../../../mod.ts";
 
 const BLOCK_BYTES = 512 * 1024;
+/** What an eavesdropper looks for. */
+export const PRIVATE = { name: "a private name", text: "a private message" };
+export const GOSSIP_ROUNDS = 200;
 
-const SCENARIOS: Record<string, (kernel: Kernel) => Promise<void>> = { ring, fail, quit, survive, partition };
+const SCENARIOS: Record<string, (kernel: Kernel) => Promise<void>> = {
+  ring,
+  gossip,
+  fail,
+  quit,
+  survive,
+  vanish,
+  partition,
+};
 
 export default async function program(kernel: Kernel, [scenario]: string[]): Promise<void> {
   await SCENARIOS[scenario](kernel);
@@ -49,7 +60,30 @@ async function ring(kernel: Kernel): Promise<void> {
   const exact = await passBlock(kernel, port, ids[(nodeId + 1) % nodeCount]);
   if (nodeId > 0) await kernel.watch(ids[nodeId - 1]);
   await port.name(`late ${nodeId}`);
-  report(kernel, { nodeCount, exact, link: kernel.stats().link });
+  const { link, dma } = kernel.stats();
+  report(kernel, { nodeCount, exact, link, dma });
+}
+
+/** Every node calls every other, many times, and then they pass a block round. */
+async function gossip(kernel: Kernel): Promise<void> {
+  const { nodeId, nodeCount } = kernel, port = kernel.createPort();
+  await port.name(`${PRIVATE.name} ${nodeId}`);
+  const others = Array.from({ length: nodeCount }, (_, node) => node).filter((node) => node !== nodeId);
+  const serve = async (): Promise<void> => {
+    for (let left = others.length * GOSSIP_ROUNDS; left > 0; left--) {
+      const call = await port.blockReceive();
+      await call.reply(call.text());
+    }
+  };
+  const ask = async (node: number): Promise<void> => {
+    const to = await kernel.locate(`${PRIVATE.name} ${node}`);
+    for (let round = 0; round < GOSSIP_ROUNDS; round++) {
+      const text = `${PRIVATE.text} ${round}`, answer = new TextDecoder().decode(await kernel.call(to, text));
+      if (answer !== text) throw new Error(`Node ${node} answered ${answer} to ${text}`);
+    }
+  };
+  await Promise.all([serve(), ...others.map(ask)]);
+  await ring(kernel);
 }
 
 /** Node 1 throws, and the others would wait for ever. */
@@ -70,6 +104,14 @@ async function survive(kernel: Kernel): Promise<void> {
   const { port, ids } = await introduce(kernel);
   if (kernel.nodeId === 1) throw new Error((await port.blockReceive()).text());
   report(kernel, { call: await codeOf(kernel.call(ids[1], "node 1 gives up")) });
+}
+
+/** The node that the variable VICTIM names is killed, and the others say how they saw it go. */
+async function vanish(kernel: Kernel): Promise<void> {
+  const { port, ids } = await introduce(kernel), victim = Number(process.env.VICTIM);
+  if (kernel.nodeId !== victim) return report(kernel, { call: await codeOf(kernel.call(ids[victim], "")) });
+  for (let callers = 1; callers < kernel.nodeCount; callers++) await port.blockReceive();
+  process.kill(process.pid, "SIGKILL");
 }
 
 /** Three nodes. The test cuts node 0 off twice, and writes a byte to stdin each time. Only the first cut heals. */

@@ -58,8 +58,10 @@ check() {
   echo "ok: $claim"
 }
 srun --version
-set -- deno run -A --config "$root/deno.json" "$root/apps/main.ts" node
-check "srun --mpi=pmi2 needs no flags" 0 '"nodeCount":3,"exact":true' 3 srun --mpi=pmi2 -n 3 "$@" "$program" ring
+# The deno that npm installs is a wrapper, which would lose Slurm's descriptor.
+set -- "$(deno eval 'console.log(Deno.execPath())')" run -A --config "$root/deno.json" "$root/apps/main.ts" node
+check "srun --mpi=pmi2 needs no flags, and its ranks share memory" 0 '"exact":true.*"neighbours":\[.,.\]' 3 \
+  srun --mpi=pmi2 -n 3 "$@" "$program" ring
 check "a node that throws ends the step" 137 "Error: node 1 gives up" 1 srun --mpi=pmi2 -n 2 "$@" "$program" fail
 check "with --keep-going it does not" 1 '"call":"node-down"' 1 srun --mpi=pmi2 -n 2 "$@" --keep-going "$program" survive
 check "plain srun needs --join and a secret" 0 '"nodeCount":3,"exact":true' 3 \
