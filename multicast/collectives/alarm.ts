@@ -1,5 +1,6 @@
 // One timeout and one signal for a call of many steps. A receive that gets nothing is the kernel's timer.
 import type { InnerOptions, Kernel, ParasError, Port, WaitOptions } from "../../kernel/mod.ts";
+import { createInnerPort } from "./inner_port.ts";
 
 const HIDDEN: InnerOptions = { purpose: "hidden" };
 
@@ -10,7 +11,7 @@ export class Alarm implements Disposable {
 
   constructor(kernel: Kernel) {
     this.#kernel = kernel;
-    this.#port = kernel.createPort();
+    this.#port = createInnerPort(kernel);
   }
 
   async set({ timeout, signal }: WaitOptions, ring: (cause: "timeout" | "abort") => void): Promise<void> {

@@ -3,6 +3,7 @@ import { checkOptions, type Kernel, type Port, show, type WaitOptions } from "..
 import type { Collectives, CollectivesOptions, Reduction, TypedArray } from "./api.ts";
 import type { Call } from "./call.ts";
 import { Caller } from "./caller.ts";
+import { createInnerPort } from "./inner_port.ts";
 import * as operations from "./operations.ts";
 import { callRoll } from "./roster.ts";
 import { type Member, Team } from "./team.ts";
@@ -16,7 +17,7 @@ const NO_PARTS: readonly TypedArray[] = [];
  */
 export async function openCollectives(kernel: Kernel, options?: CollectivesOptions): Promise<Collectives> {
   checkOptions("open collectives", options);
-  const office = kernel.createPort();
+  const office = createInnerPort(kernel);
   try {
     return new CollectivesHandle(kernel, await callRoll(kernel, office.id, options ?? {}), office);
   } catch (error) {
@@ -108,7 +109,7 @@ class CollectivesHandle implements Collectives {
     // Within the call, so that a bad argument fails it on every node.
     const begin: operations.Operation["begin"] = (call, tools) => {
       mine.set([checkNumber("color", color), checkNumber("key", options?.key ?? 0)]);
-      mine[2] = (office = this.#kernel.createPort()).id;
+      mine[2] = (office = createInnerPort(this.#kernel)).id;
       return operations.allgather.begin(call, tools);
     };
     try {

@@ -6,6 +6,12 @@ export interface Fault {
   readonly reason: string;
 }
 
+export const KERNEL_CLOSED: Fault = { code: "closed", reason: "the kernel has closed" };
+
+export function faultOf({ code, message }: ParasError): Fault {
+  return code === "closed" ? KERNEL_CLOSED : { code, reason: message };
+}
+
 export function goneFault(node: number, code: "port-dead" | "node-down"): Fault {
   return { code, reason: `node ${node} ${code === "node-down" ? "is down" : "has closed"}` };
 }

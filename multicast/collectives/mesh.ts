@@ -3,14 +3,13 @@
 import { type InnerOptions, type Kernel, MESSAGE_BYTES_MAX, ParasError } from "../../kernel/mod.ts";
 import type { Port, PortId, Purpose } from "../../kernel/mod.ts";
 import type { TypedArray } from "./api.ts";
-import { type Fault, goneFault } from "./fault.ts";
+import { type Fault, faultOf, goneFault, KERNEL_CLOSED } from "./fault.ts";
+import { createInnerPort } from "./inner_port.ts";
 import type { Team } from "./team.ts";
 
 /** Within the kernel's limit for one message, at 8 bytes an element. */
 const PIECE_LENGTH_MAX = MESSAGE_BYTES_MAX / 8;
 const IN_BACKGROUND: InnerOptions = { purpose: "background" };
-
-const KERNEL_CLOSED: Fault = { code: "closed", reason: "the kernel has closed" };
 
 interface Address {
   readonly envelopes: PortId;
@@ -39,8 +38,8 @@ export class Channel {
   transferCount = 0;
 
   constructor(kernel: Kernel) {
-    this.envelopes = kernel.createPort();
-    this.data = kernel.createPort();
+    this.envelopes = createInnerPort(kernel);
+    this.data = createInnerPort(kernel);
   }
 
   /** What a peer sent before it went still counts. After that, deleting a port fails every wait for more. */
@@ -116,8 +115,8 @@ export class Mesh {
   }
 
   /** The first cause of a kernel call's failure, as far as this node knows. */
-  explain({ code, message }: ParasError): Fault {
-    return code === "closed" ? KERNEL_CLOSED : this.#cause ?? { code, reason: message };
+  explain(error: ParasError): Fault {
+    return error.code === "closed" ? KERNEL_CLOSED : this.#cause ?? faultOf(error);
   }
 
   /** Tells the peers of a fault. Without one they hear only that this node has closed. */
@@ -208,7 +207,7 @@ export class Mesh {
 
   /** For the tasks above, which have no caller to tell. */
   #giveUp(error: unknown): void {
-    const { code, message } = error as ParasError;
-    this.close(code === "closed" ? undefined : { code, reason: message });
+    const fault = faultOf(error as ParasError);
+    this.close(fault === KERNEL_CLOSED ? undefined : fault);
   }
 }

@@ -3,7 +3,8 @@ import { innerCalls, type InnerOptions, type Kernel, LOCATE_TIMEOUT_MS } from ".
 import { type Message, ParasError, type Port, type PortId, show, type WaitOptions } from "../../kernel/mod.ts";
 import { Alarm } from "./alarm.ts";
 import type { CollectivesOptions } from "./api.ts";
-import { abortFault, errorOf, type Fault, goneFault } from "./fault.ts";
+import { abortFault, errorOf, type Fault, faultOf, goneFault, KERNEL_CLOSED } from "./fault.ts";
+import { createInnerPort, PORT_NAME } from "./inner_port.ts";
 import { listNodes, type Member } from "./team.ts";
 
 const CALL = "open collectives";
@@ -28,8 +29,10 @@ const latestByKernel = new WeakMap<Kernel, Map<string, Promise<Reply | undefined
 /** Resolves with the members by rank. */
 export async function callRoll(kernel: Kernel, office: PortId, options: CollectivesOptions): Promise<Member[]> {
   const { timeout, signal } = options;
-  const nodes = options.nodes === undefined ? await everyNode(kernel) : checkNodes(kernel, options.nodes);
-  const name = `paras: collectives ${nodes.reduce((bits, node) => bits | 1n << BigInt(node), 0n).toString(16)}`;
+  const nodes = options.nodes === undefined
+    ? await everyNode(kernel, { timeout, signal })
+    : checkNodes(kernel, options.nodes);
+  const name = `${PORT_NAME} ${nodes.reduce((bits, node) => bits | 1n << BigInt(node), 0n).toString(16)}`;
   const member = { node: kernel.nodeId, host: innerCalls(kernel).host, office };
   const roll = { name, clerk: Math.min(...nodes), member, nodes, timeout, signal };
 
@@ -46,8 +49,8 @@ export async function callRoll(kernel: Kernel, office: PortId, options: Collecti
   return reply.members;
 }
 
-// deno-lint-ignore require-await
-async function everyNode(kernel: Kernel): Promise<number[]> {
+async function everyNode(kernel: Kernel, options: WaitOptions): Promise<number[]> {
+  if (innerCalls(kernel).isOpenMachine) return await kernel.nodes(options);
   return Array.from({ length: kernel.nodeCount }, (_, node) => node);
 }
 
@@ -73,19 +76,18 @@ async function visit(kernel: Kernel, { name, clerk, member, nodes, timeout, sign
   vigil.watch(clerk, () => desk === undefined);
   try {
     const options: InnerOptions = { timeout, signal: vigil.signal, purpose };
-    desk = await kernel.locate(name, options);
+    desk = await innerCalls(kernel).locateAt(clerk, name, { ...options, timeout: timeout ?? LOCATE_TIMEOUT_MS });
     const bytes = await kernel.call(desk, JSON.stringify({ member, nodes } satisfies Visit), options);
     return { ...JSON.parse(new TextDecoder().decode(bytes)), isFinal: false };
   } catch (error) {
     signal?.throwIfAborted();
     if (vigil.fault !== undefined) return { fault: vigil.fault };
     if (!(error instanceof ParasError)) throw error;
-    const { code, message } = error;
-    if (code === "not-found" || code === "timeout") {
+    const { code } = error;
+    if (code === "timeout") {
       return { fault: timedOut(desk === undefined ? `node ${clerk}` : `one of ${listNodes(others)}`) };
     }
-    const isOfClerk = desk !== undefined && (code === "port-dead" || code === "node-down");
-    return { fault: isOfClerk ? goneFault(clerk, code) : { code, reason: message } };
+    return { fault: code === "port-dead" || code === "node-down" ? goneFault(clerk, code) : faultOf(error) };
   }
 }
 
@@ -100,11 +102,10 @@ async function takeVisits(kernel: Kernel, roll: Roll): Promise<Reply> {
   for (const node of missing()) vigil.watch(node, () => !members.has(node));
 
   const options: InnerOptions = { signal: vigil.signal, purpose: { describe: () => CALL, awaitedNodes: missing } };
-  const desk = kernel.createPort();
+  const desk = createInnerPort(kernel, name);
   const visits: Message[] = [];
   let fault: Fault | undefined;
   try {
-    await desk.name(name, { ...options, signal, timeout });
     while (members.size < nodes.length) {
       const message = await desk.blockReceive(options);
       const visit: Visit = JSON.parse(message.text());
@@ -114,30 +115,27 @@ async function takeVisits(kernel: Kernel, roll: Roll): Promise<Reply> {
       fault ??= { reason: `node ${kernel.nodeId} listed [${nodes}], but node ${message.from} listed [${visit.nodes}]` };
     }
   } catch (error) {
-    const { code, message } = error as ParasError;
-    fault = signal?.aborted ? abortFault(kernel.nodeId) : vigil.fault ?? { code, reason: message };
+    fault = signal?.aborted ? abortFault(kernel.nodeId) : vigil.fault ?? faultOf(error as ParasError);
+    if (fault === KERNEL_CLOSED) return { fault };
   }
 
   // In a closed machine a node that has gone never comes back, so the desk stays to tell those that come late.
   const isFinal = fault !== undefined && fault === vigil.fault && fault.code !== "timeout" &&
     !innerCalls(kernel).isOpenMachine;
   const reply: Reply = fault === undefined ? { members: nodes.map((node) => members.get(node)!) } : { fault, isFinal };
-  await closeDesk(desk, name, visits, reply);
+  // A port that ends takes the name with it, so that a visitor's next roll call does not find this desk.
+  if (!isFinal) createInnerPort(kernel, name).delete();
+  const text = JSON.stringify(reply);
+  await Promise.allSettled(visits.map((message) => message.reply(text)));
+  if (isFinal) tellLatecomers(desk, text).catch(() => {});
+  else desk.delete();
   signal?.throwIfAborted();
   return reply;
 }
 
-async function closeDesk(desk: Port, name: string, visits: Message[], reply: Reply): Promise<void> {
-  const text = JSON.stringify(reply);
-  // The name goes first, or a visitor's next roll call could find this desk again.
-  if ("members" in reply) await desk.unname(name, { purpose: "hidden" } as InnerOptions).catch(() => {});
-  await Promise.allSettled(visits.map((message) => message.reply(text)));
-  if ("members" in reply || !reply.isFinal) return desk.delete();
+async function tellLatecomers(desk: Port, text: string): Promise<never> {
   const inBackground: InnerOptions = { purpose: "background" };
-  const tellLatecomers = async (): Promise<never> => {
-    for (;;) await (await desk.blockReceive(inBackground)).reply(text);
-  };
-  tellLatecomers().catch(() => {});
+  for (;;) await (await desk.blockReceive(inBackground)).reply(text);
 }
 
 function timedOut(awaited: string): Fault {

@@ -1,6 +1,9 @@
 // Sets of chosen nodes: by a list, by `split`, and after a failure.
+import { setImmediate } from "node:timers/promises";
 import { assertEquals, assertRejects, assertStrictEquals } from "@std/assert";
-import { ParasError } from "../../kernel/mod.ts";
+import { startNode } from "../../apps/runtime/node.ts";
+import { startLoopback } from "../../ccp/mod.ts";
+import { type Node, ParasError } from "../../kernel/mod.ts";
 import { type Collectives, openCollectives } from "./mod.ts";
 import { checkReductions, checkUnequalParts } from "./testing/answers.ts";
 import { onEvery, together } from "./testing/machines.ts";
@@ -32,7 +35,7 @@ Deno.test("sets that overlap open and work at the same time, and a failure ends 
     await Promise.all(sets.slice(0, -1).map((set, index) => checkSet(set, kernel.nodeId, lists[index])));
   }));
 
-for (const victim of [2]) {
+for (const victim of [0, 2]) {
   Deno.test(`the survivors of node ${victim} open a new set and go on`, () =>
     together(5, async (world, kernel, nodes) => {
       await world.barrier();
@@ -46,14 +49,13 @@ for (const victim of [2]) {
 }
 
 Deno.test("an opening fails at once for a node that has gone, also on a node that comes late", async () => {
-  for (const [gone, fails] of [[3, true], [3, false], [1, true], [1, false]] as const) {
+  for (const [gone, fails] of [[3, true], [3, false], [0, true], [0, false]] as const) {
     const [early, late] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()];
     await onEvery(5, async (kernel, nodes) => {
-      if (kernel.nodeId === 0) return;
       if (kernel.nodeId === gone) return await (fails ? nodes[gone].crash() : kernel.close());
       if (kernel.nodeId === 4) await early.promise;
       for (let attempt = 0; attempt < 2; attempt++) {
-        const open = () => openCollectives(kernel, { nodes: [1, 2, 3, 4], timeout: Infinity });
+        const open = () => openCollectives(kernel, { timeout: Infinity });
         const error = await assertRejects(open, ParasError, `node ${gone} ${fails ? "is down" : "has closed"}`);
         assertEquals(error.code, fails ? "node-down" : "port-dead");
       }
@@ -94,4 +96,37 @@ Deno.test("a bad list of nodes is named", () =>
     for (const [nodes, text] of mistakes) {
       await assertRejects(() => openCollectives(kernel, { nodes: nodes as number[] }), Error, text);
     }
+  }));
+
+Deno.test("in an open machine a set is of the present nodes, and a place's next holder can be in the next", async () => {
+  const capacity = 6, admit = startLoopback(capacity);
+  const join = async (member: number): Promise<Node> => {
+    const node = startNode(admit(member));
+    await node.joined;
+    return node;
+  };
+  const [host, stayer] = [await join(0), await join(4)];
+  for (let holder = 0; holder < 3; holder++) {
+    const leaver = await join(2 + holder * capacity);
+    await Promise.all([host, leaver, stayer].map(async (node) => {
+      const { kernel } = node;
+      using world = await openCollectives(kernel);
+      await checkSet(world, kernel.nodeId, [0, 2, 4]);
+      if (kernel.nodeId !== 0) await checkSet(await openCollectives(kernel, { nodes: [4, 2] }), kernel.nodeId, [4, 2]);
+      await checkSet(await world.split(0, { key: -world.rank }), kernel.nodeId, [4, 2, 0]);
+      await world.barrier();
+      if (node === leaver) return await node.crash();
+      await assertRejects(() => world.barrier().then(() => world.barrier()), ParasError, "node 2 is down");
+      await assertRejects(() => openCollectives(kernel, { nodes: [2, kernel.nodeId] }), ParasError, "node 2 is down");
+      await checkSet(await openCollectives(kernel, { nodes: await kernel.nodes() }), kernel.nodeId, [0, 4]);
+    }));
+  }
+  for (const { kernel } of [stayer, host]) await kernel.close();
+});
+
+Deno.test("an opening ends with its kernel", () =>
+  onEvery(3, async (kernel) => {
+    const opening = openCollectives(kernel, { nodes: [[0, 2], [1, 0], [2, 1]][kernel.nodeId] });
+    await setImmediate();
+    await Promise.all([kernel.close(), assertRejects(() => opening, ParasError, "Cannot open collectives")]);
   }));
