@@ -1,9 +1,11 @@
 /** Why the link could not be opened, in one line. "denied" is a wrong secret or a missing permission. */
 export class LinkError extends Error {
   override name = "LinkError";
+  readonly kind: "denied" | "overloaded" | "boot-failed";
 
-  constructor(readonly kind: "denied" | "overloaded" | "boot-failed", message: string) {
+  constructor(kind: LinkError["kind"], message: string) {
     super(message);
+    this.kind = kind;
   }
 }
 

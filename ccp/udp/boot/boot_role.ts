@@ -15,6 +15,11 @@ export interface BootRole {
 const RETRY_MS = 10;
 export const RETRY_MS_MAX = 100;
 
+/** How often ROLL and READY are repeated while the last nodes get ready. Node 0 handles them all. */
+export function readyPaceMs(nodeCount: number): number {
+  return Math.max(25, nodeCount / 4);
+}
+
 /** When to repeat a question: soon at first, and then less often. */
 export class Repeater {
   tries = 0;

@@ -4,12 +4,11 @@ import type { Settings } from "../options.ts";
 import type { Connection } from "../protocol/connection.ts";
 import type { Greeter } from "../protocol/intake.ts";
 import { encodeNumbers, READY, ROLL } from "../protocol/wire.ts";
-import { type Absentees, type BootRole, DONE, nameAbsentees } from "./boot_role.ts";
+import { type Absentees, type BootRole, DONE, nameAbsentees, readyPaceMs } from "./boot_role.ts";
 import type { Doorman } from "./doorman.ts";
 import type { Seating } from "./seating.ts";
 
 const ABSENTEES_NAMED_MAX = 8;
-const ROLL_AGAIN_MS = 25;
 const LOOK_AGAIN_MS = 100;
 
 /** Node 0's side of the boot. In a closed machine it waits until all have come, and then until all are ready. */
@@ -46,7 +45,7 @@ export class Gatherer implements BootRole, Greeter {
     if (nowMs >= this.#rollAtMs) {
       // To those that are ready it says that they are to wait.
       this.#callRoll(all);
-      this.#rollAtMs = nowMs + ROLL_AGAIN_MS;
+      this.#rollAtMs = nowMs + readyPaceMs(this.#settings.nodeCount);
     }
     return this.#rollAtMs;
   }

@@ -6,7 +6,7 @@ import type { Directory } from "../protocol/directory.ts";
 import type { Greeter } from "../protocol/intake.ts";
 import { decodeNumbers, READY, ROLL } from "../protocol/wire.ts";
 import type { Applicant } from "./applicant.ts";
-import { type Absentees, type BootRole, cannotJoin, DONE, nameAbsentees, Repeater } from "./boot_role.ts";
+import { type Absentees, type BootRole, cannotJoin, DONE, nameAbsentees, readyPaceMs, Repeater } from "./boot_role.ts";
 import { decodeHandshake } from "./handshake.ts";
 import type { Knocker } from "./knocker.ts";
 
@@ -15,7 +15,6 @@ type Stage = "roll" | "addresses" | "knock" | "ready" | "booted";
 
 /** Node 0 says unasked when the roll is complete, so a thousand waiting nodes need not press it. */
 const ROLL_RETRY_MS_MAX = 1000;
-const READY_RETRY_MS_MAX = 25;
 /** Node 0 may have released all and begun to compute. Its answer is not worth waiting longer for. */
 const READY_TRIES_MAX = 12;
 /** They take five seconds. After the first few, node 0 is asked whether an answer can be expected. */
@@ -53,7 +52,9 @@ export class Joiner implements BootRole, Greeter {
       this.#knocker.aim();
       this.#enter("knock");
     }
-    if (this.#stage === "knock" && !this.#knocker.isWaiting) this.#enter("ready", READY_RETRY_MS_MAX);
+    if (this.#stage === "knock" && !this.#knocker.isWaiting) {
+      this.#enter("ready", readyPaceMs(this.#settings.nodeCount));
+    }
     const isIgnored = this.#repeater.tries - this.#triesAtRoll >= READY_TRIES_MAX;
     if (this.#stage === "ready" && (departure?.orderly ?? isIgnored)) this.#enter("booted");
     if (this.#stage === "booted") return DONE;

@@ -1,10 +1,13 @@
-// AES-256-GCM from the system's OpenSSL. It works on datagrams where they lie, in a tenth of node:crypto's time.
+// AES-256-GCM from OpenSSL's C interface. It works on datagrams where they lie, in a tenth of node:crypto's time.
 import { addressOf, openLibrary, pointerTo } from "../../platform/ffi.ts";
 import type { Library, Pointer } from "../../platform/ffi_types.ts";
+import { isDeno } from "../../platform/runtime.ts";
 import { CLEAR_BYTES } from "../protocol/wire.ts";
 import { type Aead, TAG_BYTES } from "./aead.ts";
 
-const NAMES = ["libcrypto.so.3", "libcrypto.so.1.1"];
+const SYSTEM_LIBRARIES = ["libcrypto.so.3", "libcrypto.so.1.1"];
+/** Node.js exports an OpenSSL of its own. The system's would call into that one, and crash. */
+const THIS_PROGRAM = "";
 const EVP_CTRL_AEAD_GET_TAG = 0x10;
 const EVP_CTRL_AEAD_SET_TAG = 0x11;
 const ENCRYPT = 1;
@@ -27,7 +30,7 @@ let loaded: Aead | undefined;
 /** One for all the links of this thread, so that no peer holds memory that C must free. Throws if there is none. */
 export function libcryptoAead(): Aead {
   const problems: unknown[] = [];
-  for (const name of NAMES) {
+  for (const name of isDeno() ? SYSTEM_LIBRARIES : [THIS_PROGRAM]) {
     try {
       return loaded ??= new LibcryptoAead(openLibrary(name, SYMBOLS));
     } catch (error) {

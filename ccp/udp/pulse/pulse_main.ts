@@ -66,6 +66,16 @@ export function pulseMain(parent: MessagePort, code: PulseCode): void {
   const fail = (error: Error & { code?: string }): void => reply({ failed: error.message, code: error.code });
   let stop: (() => void) | undefined;
 
+  const bindLibc = (name: string) =>
+    code.bindLibrary(name, {
+      epoll_wait: { parameters: ["i32", "buffer", "i32", "i32"], result: "i32" },
+      recvfrom: { parameters: ["i32", "buffer", "u32", "i32", "buffer", "buffer"], result: "i32" },
+      sendmsg: { parameters: ["i32", "buffer", "i32"], result: "i32" },
+      sendto: { parameters: ["i32", "buffer", "u32", "i32", "buffer", "u32"], result: "i32" },
+    });
+  /** A thread serves one link after another, and a library is never closed. */
+  let libc: ReturnType<typeof bindLibc> | undefined;
+
   /** What is the same with every driver. */
   const takeUp = ({ memory, looksBeforeBeating }: Duty) => {
     const { followed, goodbyes, machineKey, routes } = memory, routeBytes = routes.length / followed.length;
@@ -104,12 +114,7 @@ export function pulseMain(parent: MessagePort, code: PulseCode): void {
     const MSG_DONTWAIT = 0x40, EVENT_FD = 2, SOCKADDR_BYTES = 28, CONTROL_LENGTH = 10;
     // A terminated thread ends only once it is back from C.
     const WAIT_MS_MAX = 1000;
-    const { epoll_wait, recvfrom, sendmsg, sendto } = code.bindLibrary(post.libc, {
-      epoll_wait: { parameters: ["i32", "buffer", "i32", "i32"], result: "i32" },
-      recvfrom: { parameters: ["i32", "buffer", "u32", "i32", "buffer", "buffer"], result: "i32" },
-      sendmsg: { parameters: ["i32", "buffer", "i32"], result: "i32" },
-      sendto: { parameters: ["i32", "buffer", "u32", "i32", "buffer", "u32"], result: "i32" },
-    });
+    const { epoll_wait, recvfrom, sendmsg, sendto } = libc ??= bindLibc(post.libc);
     const { answer, look } = takeUp(duty), { bell, isStopping } = duty.memory;
     const event = new Int32Array(new ArrayBuffer(16)), probe = new Uint8Array(128);
     const source = new Uint8Array(SOCKADDR_BYTES), sourceSize = Int32Array.of(SOCKADDR_BYTES);

@@ -1,8 +1,9 @@
 // One node as a process, which sends a packet to every other and waits for theirs: PROGRAM OPTIONS_AS_JSON
+import process from "node:process";
 import { openUdp } from "../mod.ts";
 import { content, TestNode } from "./node.ts";
 
-const { busyMs = 0, ...options } = JSON.parse(Deno.args[0]);
+const { busyMs = 0, ...options } = JSON.parse(process.argv[2]);
 try {
   const hal = await openUdp({ secret: "secret", silenceMs: 2000, timeout: 30_000, ...options });
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, busyMs);

@@ -19,12 +19,14 @@ export function contents(count: number, length?: number): Uint8Array[] {
 
 /** Drives a link as a kernel does, and records what it hears. */
 export class TestNode implements CcpListener {
+  readonly hal: UdpHal;
   readonly packets: Uint8Array[] = [];
   readonly downs: ({ peer: number; afterPackets: number } & Departure)[] = [];
   onNews: () => void = () => {};
   readonly #unsent = new Map<number, Uint8Array[]>();
 
-  constructor(readonly hal: UdpHal) {
+  constructor(hal: UdpHal) {
+    this.hal = hal;
     this.listen();
   }
 
