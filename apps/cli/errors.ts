@@ -16,7 +16,7 @@ export function printError(error: unknown): number {
   return exitCodeFor(error);
 }
 
-export function exitCodeFor(error: unknown): number {
+function exitCodeFor(error: unknown): number {
   if (error instanceof NodeError) return error.exitCode ?? exitCodeFor(error.cause);
   return (error as Error | undefined)?.name === "UsageError" ? ExitCode.Usage : ExitCode.Failed;
 }

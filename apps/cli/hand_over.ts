@@ -1,8 +1,8 @@
 // Lets another process do this one's job, as exec would. The npm command runs the first half under Node.js.
-import { fstatSync, readFileSync } from "node:fs";
+import { fstatSync } from "node:fs";
 import process from "node:process";
-import { backgroundTimer, descendantsOfProcess, killProcess, osName } from "../../ccp/platform/mod.ts";
-import { exitCodeOf, heededSignals } from "./stopping.ts";
+import { backgroundTimer, descendantsOfProcess, killProcess, osName, systemFiles } from "../../ccp/platform/mod.ts";
+import { exitCodeOf, heededSignals, keepIgnoring } from "./stopping.ts";
 
 const HAND_OVER_FLAG = "--paras-parent";
 /** Holds the number in PMI_FD, if no such descriptor reached the npm command. */
@@ -24,6 +24,7 @@ export async function handOver(executable: string, args: string[]): Promise<numb
   if (isSocket(pmi)) stdio.push(...Array(Math.max(pmi - stdio.length, 0)).fill("ignore"), pmi);
   else if (pmi >= stdio.length) process.env[LOST_DESCRIPTOR_VARIABLE] = String(pmi);
   const child = spawn(executable, args, { stdio });
+  keepIgnoring();
   if (osName() === "windows") {
     // The console tells both processes, and to send a signal there is to kill.
     for (const signal of heededSignals()) process.on(signal, () => {});
@@ -40,11 +41,10 @@ export async function handOver(executable: string, args: string[]): Promise<numb
 
 /** If the child is a wrapper script, the process that stands in for this one is further down. */
 function passOn(signal: string, childId: number): void {
-  const standsIn = (id: number): boolean => {
-    return readFileSync(`/proc/${id}/cmdline`, "utf8").includes(`${HAND_OVER_FLAG}\0${process.pid}\0`);
-  };
+  const standsIn = (id: number): boolean =>
+    systemFiles.read(`/proc/${id}/cmdline`).includes(`${HAND_OVER_FLAG}\0${process.pid}\0`);
   const ids = descendantsOfProcess(childId).map(({ processId }) => processId);
-  succeeds(() => process.kill(ids.findLast((id) => succeeds(() => standsIn(id))) ?? childId, signal));
+  succeeds(() => process.kill(ids.findLast(standsIn) ?? childId, signal));
 }
 
 function isSocket(descriptor: number): boolean {

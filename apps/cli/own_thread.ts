@@ -5,7 +5,7 @@ import type { NodeRun } from "../runtime/launcher/inside/node_run.ts";
 import { ProgramSignals } from "../runtime/launcher/inside/program_signals.ts";
 import { LINGER_MS } from "../runtime/launcher/protocol.ts";
 import { type Command, ExitCode } from "./command.ts";
-import { GRACE_MS, heededSignals, overdue, type Stop, stopBy, whenTimedOut } from "./stopping.ts";
+import { GRACE_MS, heededSignals, keepIgnoring, overdue, type Stop, stopBy, whenTimedOut } from "./stopping.ts";
 
 const SIGINT = 2;
 /** In glibc's `struct sigaction`, as 32-bit words. */
@@ -32,6 +32,7 @@ export class OwnThread {
 
   constructor(command: Command) {
     this.#command = command;
+    keepIgnoring();
     this.#signals = new ProgramSignals({
       currentNodes: () => [],
       hears: () => {},
@@ -50,7 +51,7 @@ export class OwnThread {
     const { stats, trace, timeoutMs, graceMs = GRACE_MS, inspect } = this.#command;
     const isDebugged = inspect !== undefined && (inspect.nodeId ?? run.nodeId) === run.nodeId;
     const closeDebugger = isDebugged
-      ? await (await import("../runtime/launcher/inside/debugging.ts")).openDebugger(inspect.waits)
+      ? await (await import("../runtime/launcher/inside/debugging.ts")).openDebugger({ ...inspect, nodeId: run.nodeId })
       : undefined;
     this.#run = run;
     // Any other signal is best left to the system, which can also stop a program that never yields.

@@ -6,14 +6,24 @@ import { FixedMachine } from "../runtime/launcher/fixed_machine.ts";
 import { relaySignal } from "../runtime/launcher/hosts/signal_relay.ts";
 import { settle } from "../runtime/launcher/options.ts";
 import { type Command, ExitCode } from "./command.ts";
-import { exitCodeFor, printError, say } from "./errors.ts";
+import { printError, say } from "./errors.ts";
 import { printLines, statsLines, waitLines } from "./reports.ts";
-import { GRACE_MS, heededSignals, overdue, type Stop, whenImpatient, whenSignalled, whenTimedOut } from "./stopping.ts";
+import {
+  GRACE_MS,
+  heededSignals,
+  keepIgnoring,
+  overdue,
+  type Stop,
+  whenImpatient,
+  whenSignalled,
+  whenTimedOut,
+} from "./stopping.ts";
 
 /** Resolves with the exit code. */
 export async function runMachine(command: Command): Promise<number> {
   const { program, stats, trace, inspect } = command;
   const wantsReports = stats || trace !== undefined;
+  keepIgnoring();
   const signalled = whenSignalled();
   const timedOut = whenTimedOut(command.timeoutMs);
   // Or a signal to the whole process group would take the nodes before they could report.
@@ -40,10 +50,12 @@ export async function runMachine(command: Command): Promise<number> {
   const { nodes, failures } = machine;
   if (stats) printLines(nodes.flatMap((node, nodeId) => statsLines(nodeId, node)));
   // After the nodes' own output, where it is seen.
-  if (failure !== undefined) printError(failure);
-  const failureCode = failures.map(exitCodeFor).at(0);
-  const exitCode = (stop?.signal === undefined ? stop?.exitCode : undefined) ?? failureCode ?? stop?.exitCode ??
-    ExitCode.Done;
+  const failureCode = failure === undefined
+    ? failures[0] && (failures[0].exitCode ?? ExitCode.Failed)
+    : printError(failure);
+  const exitCode = stop?.exitCode === ExitCode.TimedOut
+    ? stop.exitCode
+    : failureCode ?? stop?.exitCode ?? ExitCode.Done;
   if (exitCode !== ExitCode.Done) killDescendants(bearersOf(mark).filter(({ processId }) => processId !== process.pid));
   if (trace !== undefined && (failure?.cause as Error | undefined)?.name !== "UsageError") {
     const { writeTrace } = await import("./trace/mod.ts");

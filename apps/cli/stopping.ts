@@ -1,7 +1,7 @@
 // What cuts a run short: a signal, or --timeout.
-import { readFileSync } from "node:fs";
 import { constants } from "node:os";
-import { backgroundTimer, listenForSignal, stopSignals } from "../../ccp/platform/mod.ts";
+import { backgroundTimer, listenForSignal, stopSignals, systemFiles } from "../../ccp/platform/mod.ts";
+import { relaySignal } from "../runtime/launcher/hosts/signal_relay.ts";
 import { ECHO_MS } from "../runtime/launcher/protocol.ts";
 import { ExitCode } from "./command.ts";
 
@@ -31,17 +31,19 @@ export function overdue(stop: Stop, graceMs: number): Stop {
   return { ...stop, headline: `${stop.headline}, and still running after the --grace of ${graceMs / 1000} s` };
 }
 
-/** The signals that stop a job. A listener for SIGHUP would undo `nohup`, so that is left alone unless Linux says. */
+/** As under `nohup`. It is read before any signal has a listener, as Deno then takes SIGHUP over too. */
+const IGNORED_SIGNALS: readonly string[] = /^SigIgn:.*[13579bdf]$/m.test(systemFiles.read("/proc/self/status"))
+  ? ["SIGHUP"]
+  : [];
+
+/** The signals that stop a job. */
 export function heededSignals(): string[] {
-  return stopSignals().filter((signal) => signal !== "SIGHUP" || isHangUpHeard());
+  return stopSignals().filter((signal) => !IGNORED_SIGNALS.includes(signal));
 }
 
-function isHangUpHeard(): boolean {
-  try {
-    return /^SigIgn:.*[02468ace]$/m.test(readFileSync("/proc/self/status", "utf8"));
-  } catch {
-    return false;
-  }
+/** Keeps this process and its hosts deaf to what it was started deaf to. */
+export function keepIgnoring(): void {
+  IGNORED_SIGNALS.forEach(relaySignal);
 }
 
 // None of these keeps the process alive.

@@ -10,3 +10,4 @@ export * from "./descendants.ts";
 export * from "./program_life.ts";
 export * from "./signals.ts";
 export * from "./exit_hooks.ts";
+export { systemFiles } from "./system_files.ts";

@@ -17,6 +17,8 @@ export interface Failure {
   readonly thrown?: Uint8Array;
   /** The code that the program gave its exit, unless that was 0. */
   readonly exitCode?: number;
+  /** The signal that killed it. */
+  readonly signal?: string;
 }
 
 /** How `launch` reports a node that failed. `cause` is a copy of what it threw. */
@@ -38,6 +40,10 @@ export class NodeError extends ParasError {
 
   get exitCode(): number | undefined {
     return this.#failure.exitCode;
+  }
+
+  get signal(): string | undefined {
+    return this.#failure.signal;
   }
 }
 

@@ -1,5 +1,5 @@
 // A machine whose nodes all start together and run one program: it starts their hosts, follows them, and stops them.
-import { hostClock } from "../../../ccp/platform/mod.ts";
+import { hostClock, stopSignals } from "../../../ccp/platform/mod.ts";
 import { ParasError } from "../../../kernel/mod.ts";
 import { type Fabric, openFabric } from "./fabric.ts";
 import type { NodeError } from "./failure.ts";
@@ -86,7 +86,8 @@ export class FixedMachine {
     const isDone = (node: NodeRecord): unknown => node.hasReturned || node.hasEnded;
     if (!await this.#until(() => listeners.every(isDone), leftMs())) return "overdue";
     if (!await this.#until(() => this.nodes.every(isDone), Math.min(LINGER_MS, leftMs()))) return "listeners finished";
-    return await within(leftMs(), this.outcome) ? "finished" : "overdue";
+    if (!await within(leftMs(), this.outcome)) return "overdue";
+    return this.nodes.some((node) => node.error?.signal) ? "listeners finished" : "finished";
   }
 
   /** Ends every host now, with no word to its programs. `stop` is still to be called. */
@@ -124,7 +125,7 @@ export class FixedMachine {
   }
 
   #failed(error: NodeError): void {
-    if (this.#isSettled) return;
+    if (this.#isSettled || this.#isWindingDown && stopSignals().includes(error.signal!)) return;
     this.failures.push(error);
     const { hasStarted, hasEnded } = this.nodes[error.nodeId];
     // The others cannot go on without a node that never joined them, and have no need of one that has left.

@@ -17,7 +17,24 @@ export const LINGER_MS = 2000;
 /** A terminal, systemd or Slurm signals every process of a job, and each passes it on. Within this time it is one. */
 export const ECHO_MS = 1000;
 
-export const OUT_OF_MEMORY = "ran out of memory";
+/** How a host has ended. */
+export interface Exit {
+  /** It completes the sentence "node 3 ...". */
+  readonly how: string;
+  /** Undefined unless it ended by itself. */
+  readonly code?: number;
+  readonly signal?: string;
+}
+
+export const OUT_OF_MEMORY: Exit = { how: "ran out of memory" };
+
+export function exitWith(code: number): Exit {
+  return { how: `exited with code ${code}`, code };
+}
+
+export function killedBy(signal: string): Exit {
+  return { how: `was killed by ${signal}`, signal };
+}
 
 export interface UdpWiring {
   readonly link: "udp" | "mixed";
@@ -87,7 +104,7 @@ export type Report =
   | { readonly kind: "hears"; readonly signal: string; readonly nodeIds: readonly number[] }
   /** A signal that asks for a stop has reached listeners. */
   | { readonly kind: "stopping" }
-  /** What would have ended a plain program has happened. `how` completes the sentence "node 3 ...". */
-  | { readonly kind: "doomed"; readonly how: string }
+  /** What would have ended a plain program has happened. */
+  | { readonly kind: "doomed"; readonly exit: Exit }
   /** The exit handlers are about to run. */
   | { readonly kind: "exiting"; readonly descendants: readonly Descendant[] };

@@ -1,13 +1,6 @@
 // What a thread and a process have in common, seen from outside.
 import type { Descendant } from "../../../../ccp/platform/mod.ts";
-import type { Order, Report } from "../protocol.ts";
-
-export interface Exit {
-  /** It completes the sentence "node 3 ...". */
-  readonly how: string;
-  /** Undefined unless it ended by itself. */
-  readonly code?: number;
-}
+import type { Exit, Order, Report } from "../protocol.ts";
 
 export interface CarrierListener {
   report(report: Report): void;
@@ -30,7 +23,3 @@ export interface Carrier {
 
 /** `program` is a URL. */
 export type StartCarrier = (listener: CarrierListener, program: string) => Carrier;
-
-export function exitWith(code: number): Exit {
-  return { how: `exited with code ${code}`, code };
-}

@@ -3,6 +3,7 @@ import { type Descendant, killDescendants } from "../../../../ccp/platform/mod.t
 import { unpack } from "../../values/mod.ts";
 import { deathOf, exitOf, type Failure, NodeError } from "../failure.ts";
 import {
+  type Exit,
   type Job,
   LINGER_MS,
   type NodeReport,
@@ -12,7 +13,7 @@ import {
   type Wiring,
 } from "../protocol.ts";
 import { within } from "../waiting.ts";
-import type { Carrier, Exit, StartCarrier } from "./carrier.ts";
+import type { Carrier, StartCarrier } from "./carrier.ts";
 import { joinRelay, relaySignal } from "./signal_relay.ts";
 
 /** A host that takes longer to begin its exit is taken to be computing. */
@@ -62,7 +63,7 @@ export class Host {
   #exitCodeOwner: number | undefined;
   /** Once the launcher has begun to end the host, nothing that its nodes do is a failure. */
   #isStopped = false;
-  #killedAs: string | undefined;
+  #killedAs: Exit | undefined;
   #exit: Exit | undefined;
 
   constructor(
@@ -104,11 +105,11 @@ export class Host {
     return this.#signals.get(signal)?.nodeIds.map((nodeId) => this.nodes.get(nodeId)!) ?? [];
   }
 
-  /** Ends it with no word to its programs. Nodes that have not ended die of `how`, if that is given. */
-  kill(how?: string): void {
+  /** Ends it with no word to its programs. Nodes that have not ended fail of `exit`, if that is given. */
+  kill(exit?: Exit): void {
     if (this.hasExited) return;
-    if (how === undefined) this.#isStopped = true;
-    this.#killedAs ??= how ?? "was stopped";
+    if (exit === undefined) this.#isStopped = true;
+    this.#killedAs ??= exit ?? { how: "was stopped" };
     this.#descendants.push(...this.#carrier.descendants());
     this.#carrier.keepAlive(true);
     this.#carrier.kill();
@@ -149,7 +150,7 @@ export class Host {
       case "stopping":
         return this.#listener.stopping?.();
       case "doomed":
-        return this.kill(report.how);
+        return this.kill(report.exit);
       case "exiting":
         this.#descendants.push(...report.descendants);
         return this.#exiting.resolve();
@@ -188,16 +189,17 @@ export class Host {
   }
 
   #exited(given: Exit): void {
-    const { how, code } = this.#exit = this.#killedAs === undefined ? given : { how: this.#killedAs };
+    const { how, code, signal } = this.#exit = this.#killedAs ?? given;
+    const failureOf = (nodeId: number): Failure => code ? exitOf(nodeId, code) : { ...deathOf(nodeId, how), signal };
     this.#leaveRelay();
     for (const { stopRelay } of this.#signals.values()) stopRelay();
     if (code !== 0 && !this.#some((node) => node.error || !node.hasEnded)) {
       const nodeId = this.#exitCodeOwner ?? [...this.nodes.keys()][0];
-      this.#fail(nodeId, code === undefined ? deathOf(nodeId, how) : { ...exitOf(nodeId, code), text: "" });
+      this.#fail(nodeId, { ...failureOf(nodeId), ...code && { text: "" } });
     }
     for (const [nodeId, node] of this.nodes) {
       if (node.hasEnded) continue;
-      if (code !== 0 || !node.hasReturned) this.#fail(nodeId, code ? exitOf(nodeId, code) : deathOf(nodeId, how));
+      if (code !== 0 || !node.hasReturned) this.#fail(nodeId, failureOf(nodeId));
       node.hasEnded = true;
       this.#listener.died?.(nodeId, how);
     }

@@ -42,7 +42,7 @@ export class HostedNode<T = unknown> {
 
   /** Ends it at once, with the processes that it has started. A thread of Deno's computes on until it yields. */
   kill(): void {
-    this.#host.kill("was killed");
+    this.#host.kill({ how: "was killed" });
   }
 
   /** Whether it keeps this process alive, as it does at first. */

@@ -12,14 +12,25 @@ import {
   newMark,
   type OutputStream,
   standardStream,
+  stopSignals,
 } from "../../../../ccp/platform/mod.ts";
 import { readFrames, toFrame } from "../frames.ts";
-import { ORDER_DESCRIPTOR, OUT_OF_MEMORY, type Report, REPORT_DESCRIPTOR } from "../protocol.ts";
-import { type Carrier, type CarrierListener, type Exit, exitWith } from "./carrier.ts";
+import {
+  type Exit,
+  exitWith,
+  killedBy,
+  ORDER_DESCRIPTOR,
+  OUT_OF_MEMORY,
+  type Report,
+  REPORT_DESCRIPTOR,
+} from "../protocol.ts";
+import { pause } from "../waiting.ts";
+import type { Carrier, CarrierListener } from "./carrier.ts";
 import { hostArguments, reaperArguments } from "./command_line.ts";
 import { LineWriter } from "./lines.ts";
 
 const TURN_MS = 50;
+const SIGNAL_LAG_MS = 200;
 const QUIET_TURNS = 5;
 /** More reads than it takes to empty a pipe. */
 const BACKLOG_CHUNKS_MAX = 64;
@@ -90,9 +101,11 @@ function supervise(child: ChildProcess, mark: string, listener: CarrierListener)
     // Its last reports come before the news of its end.
     await Promise.all([drained(reports, exited), exited]);
     if (child.signalCode === null) return exitWith(child.exitCode!);
+    // If it was sent to the whole process group, the launcher is to notice it before this death.
+    if (stopSignals().includes(child.signalCode)) await pause(SIGNAL_LAG_MS);
     const hasAborted = ABORTS.includes(child.signalCode);
     if (hasAborted) await Promise.all(output);
-    return { how: hasAborted && isHeapFull ? OUT_OF_MEMORY : `was killed by ${child.signalCode}` };
+    return hasAborted && isHeapFull ? OUT_OF_MEMORY : killedBy(child.signalCode);
   }
 
   return {

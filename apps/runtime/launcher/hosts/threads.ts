@@ -4,8 +4,8 @@ import { SHARE_ENV, Worker } from "node:worker_threads";
 import { descendantsOfThread, executablePath, isCompiled, isDeno } from "../../../../ccp/platform/mod.ts";
 import { SEMI_SPACE_MIB } from "../deno_command.ts";
 import { entryUrl } from "../layout.ts";
-import { OUT_OF_MEMORY, type Report } from "../protocol.ts";
-import { type Carrier, type CarrierListener, type Exit, exitWith } from "./carrier.ts";
+import { type Exit, exitWith, OUT_OF_MEMORY, type Report } from "../protocol.ts";
+import type { Carrier, CarrierListener } from "./carrier.ts";
 
 /** A worker holds six, and reads its modules with a few more. */
 const DESCRIPTORS_PER_THREAD = 7;
@@ -50,7 +50,7 @@ export function startThread(listener: CarrierListener): Carrier {
     ready.resolve();
   });
   worker.on("error", ({ code, message }: NodeJS.ErrnoException) => {
-    exited.resolve({ how: code === "ERR_WORKER_OUT_OF_MEMORY" ? OUT_OF_MEMORY : `failed: ${message}` });
+    exited.resolve(code === "ERR_WORKER_OUT_OF_MEMORY" ? OUT_OF_MEMORY : { how: `failed: ${message}` });
   });
   worker.on("exit", (code) => exited.resolve(exitWith(code)));
   return {

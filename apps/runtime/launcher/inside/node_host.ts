@@ -12,6 +12,7 @@ import {
 } from "../../../../ccp/platform/mod.ts";
 import {
   type Job,
+  killedBy,
   LINGER_MS,
   type NodeReport,
   type Order,
@@ -52,7 +53,7 @@ export class NodeHost {
       currentNodes: () => this.#runs.filter((run) => run === (currentRun() ?? run)).map((run) => run.nodeId),
       hears: (signal, nodeIds) => channel.report({ kind: "hears", signal, nodeIds }),
       stopping: () => (channel.report({ kind: "stopping" }), this.#runs.forEach((run) => run.expectStop())),
-      doomed: (signal) => channel.report({ kind: "doomed", how: `was killed by ${signal}` }),
+      doomed: (signal) => channel.report({ kind: "doomed", exit: killedBy(signal) }),
     }, channel.isThread ? "thread" : "process");
   }
 
@@ -79,10 +80,10 @@ export class NodeHost {
 
   async #start(job: Job, wiring: Wiring, nodeIds: readonly number[]): Promise<void> {
     if (job.debugging !== undefined && nodeIds.includes(job.debugging.nodeId)) {
-      this.#closeDebugger = await (await import("./debugging.ts")).openDebugger(job.debugging.waits);
+      this.#closeDebugger = await (await import("./debugging.ts")).openDebugger(job.debugging);
     }
     this.#runs = nodeIds.map((nodeId) => new NodeRun(nodeId, job, (report) => this.#hear(report)));
-    if (this.#channel.isThread) onThreadHeapFull(() => this.#channel.report({ kind: "doomed", how: OUT_OF_MEMORY }));
+    if (this.#channel.isThread) onThreadHeapFull(() => this.#channel.report({ kind: "doomed", exit: OUT_OF_MEMORY }));
     watchMishaps(this.#runs, () => this.#announceExit());
     this.#holdOpen();
     for (const run of this.#runs) {

@@ -36,7 +36,7 @@ export async function printed(child: Deno.ChildProcess, text: string): Promise<v
 export async function allGone(child: Deno.ChildProcess): Promise<void> {
   const writer = child.stdin.getWriter();
   for (let tries = 0; tries < 3000; tries++, await delay(10)) {
-    if (await writer.write(new Uint8Array(1)).then(() => false, () => true)) return void await child.output();
+    if (await writer.write(new Uint8Array(1)).then(() => false, () => true)) return;
   }
   throw new Error(`A node has outlived its launcher, process ${child.pid}`);
 }

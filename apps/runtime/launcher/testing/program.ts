@@ -44,6 +44,10 @@ const ACTS: Record<string, (kernel: Kernel, args: string[]) => unknown> = {
   function: () => explode,
   stall: () => new Promise(() => {}),
   never,
+  hoard() {
+    never();
+    for (const rows = [];;) rows.push(new Array(10_000).fill(1.5));
+  },
 
   handled: () =>
     new Promise((resolve) => {
