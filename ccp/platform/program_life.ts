@@ -40,7 +40,18 @@ export function interceptExit(onExit: (code: number) => void): void {
     return exit(code);
   };
   process.exit = intercepting(realExit = process.exit.bind(process));
-  if (isDeno()) Deno.exit = intercepting(Deno.exit);
+  if (!isDeno()) return;
+  Deno.exit = intercepting(Deno.exit);
+  unwindIfExitReturns();
+}
+
+/** Deno follows a thread's exit with an endless loop, which nothing stops if the thread has been terminated already. */
+function unwindIfExitReturns(): void {
+  const inner = process as unknown as { reallyExit(code: number): void }, { reallyExit } = inner;
+  inner.reallyExit = (code) => {
+    reallyExit(code);
+    throw new Error("The thread has exited");
+  };
 }
 
 /** Hears of the errors and rejections that the program has no listener of its own for. They no longer end the thread. */
