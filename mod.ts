@@ -18,3 +18,13 @@ export type {
 } from "./kernel/mod.ts";
 export { type Client, connect, serve, type ServeOptions, type Service } from "./apps/mod.ts";
 export { type Collectives, openCollectives, type Reduction } from "./multicast/mod.ts";
+export {
+  attach,
+  type AttachOptions,
+  type Child,
+  type Machine,
+  type MachineAddress,
+  type SpawnOptions,
+  start,
+  type StartOptions,
+} from "./apps/mod.ts";

@@ -7,7 +7,16 @@ import { UsageError } from "../runtime/usage_error.ts";
 import { BENCH_MODULE, demoModule } from "./builtins.ts";
 import { type Command, ExitCode } from "./command.ts";
 import { execute } from "./execute.ts";
-import { advice, COMMON_FLAGS, COMPILE_FLAGS, compileOptions, MACHINE_FLAGS, NODE_FLAGS, parseFlags } from "./flags.ts";
+import {
+  advice,
+  COMMON_FLAGS,
+  COMPILE_FLAGS,
+  compileOptions,
+  MACHINE_FLAGS,
+  NODE_FLAGS,
+  parseFlags,
+  STATUS_FLAGS,
+} from "./flags.ts";
 import { demoList, executableHelp, help } from "./help.ts";
 import { asUsage, parseCommand, roleOf } from "./parse_command.ts";
 
@@ -17,6 +26,7 @@ const SUBCOMMANDS = new Map<string, Subcommand>([
   ["run", (args, config) => run("run", args, config)],
   ["node", (args, config) => run("node", args, config)],
   ["demo", demo],
+  ["status", status],
   ["compile", compile],
   ["bench", bench],
   ["help", () => print(help())],
@@ -72,6 +82,17 @@ async function checkAndExecute(command: Command, config?: string): Promise<numbe
   // The nodes of a cluster each check a file of their own.
   if (trace !== undefined && command.role === "machine") (await import("./trace/mod.ts")).checkTracePath(trace);
   return await execute(command, config);
+}
+
+async function status(args: string[]): Promise<number> {
+  const { values, operands } = parseFlags(args, STATUS_FLAGS, false);
+  if (values.has("help")) return print(help());
+  if (operands.length !== 1 || operands[0] === "") throw new UsageError("Give one machine's name: paras status NAME");
+  await (await import("./status.ts")).printStatus(operands[0], {
+    watch: values.has("watch"),
+    json: values.has("json"),
+  });
+  return ExitCode.Done;
 }
 
 async function compile(args: string[]): Promise<number> {

@@ -42,6 +42,11 @@ export const NODE_FLAGS = {
   "boot-timeout": ["SECONDS", "How long to wait for the other nodes (default 60)"],
 } as const satisfies Flags;
 
+export const STATUS_FLAGS = {
+  "watch": ["", "Print afresh each second"],
+  "json": ["", "Print each report as a line of JSON"],
+} as const satisfies Flags;
+
 export const COMPILE_FLAGS = {
   "output": ["OUT", "The file to write (default: the program's name)", "o"],
   "target": ["TARGET", "Another platform, as `deno compile` names it"],

@@ -6,6 +6,7 @@ import {
   MACHINE_FLAGS,
   NODE_FLAGS,
   NODE_LINK_FLAGS,
+  STATUS_FLAGS,
   withValue,
 } from "./flags.ts";
 
@@ -32,6 +33,7 @@ export function help(): string {
       ["paras run [flags] PROGRAM [args...]", "Start a machine on this computer, and run PROGRAM on every node"],
       ["paras demo [flags] [NAME] [args...]", "The same with a demo"],
       ["paras node [flags] PROGRAM [args...]", "Be one node, under mpiexec or srun or by hand"],
+      ["paras status [flags] NAME", "Show the nodes of a running machine, and what each waits for"],
       ["paras compile [flags] PROGRAM", "Make one executable of PROGRAM and the kernel"],
       ["paras bench [--help]", "Measure the links beside their peers"],
       ["paras --help, paras --version", ""],
@@ -39,6 +41,7 @@ export function help(): string {
     flagSection("Flags of run, demo and node:", COMMON_FLAGS),
     flagSection("Flags of run and demo:", MACHINE_FLAGS),
     flagSection("Flags of node:", { ...NODE_LINK_FLAGS, ...NODE_FLAGS }),
+    flagSection("Flags of status:", STATUS_FLAGS),
     flagSection("Flags of compile:", COMPILE_FLAGS),
     demoList(),
   ].join("\n\n");

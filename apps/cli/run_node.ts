@@ -32,7 +32,12 @@ export async function runNode(command: Command): Promise<number> {
   const node: NodeRecord = {};
   const ended = Promise.withResolvers<undefined>();
   let failureCode: number | undefined;
-  const wants = { wantsResult: false, wantsStats: stats, wantsTrace: trace !== undefined };
+  const wants = {
+    wantsResult: false,
+    wantsStats: stats,
+    wantsTrace: trace !== undefined,
+    servesStatus: hal.ccp.member !== undefined,
+  };
   const job = { program, args, nodeCount, poolPackets, wait, keepGoing: true, ...wants };
   const run = new NodeRun(nodeId, job, (report) => {
     if (report.kind === "failed") {

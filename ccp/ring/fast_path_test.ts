@@ -298,7 +298,7 @@ Deno.test("a single copy is void if its owner dies while it is made", ON_LINUX, 
   const { a, b, board } = pair();
   const into = new Uint8Array(FULL.length);
   // The length is read after the pin, and before the copy.
-  Object.defineProperty(into, "length", { get: () => (board.markDown(0, NodeState.Failed), FULL.length) });
+  Object.defineProperty(into, "byteLength", { get: () => (board.markDown(0, NodeState.Failed), FULL.length) });
   assertEquals(b.hal.dma.pull(0, a.hal.dma.expose(FULL), into, 0, FULL.length), "withdrawn");
 });
 

@@ -71,13 +71,17 @@ export function adoptShmMachine(descriptor: number, nodeCount: number, creatorId
 }
 
 /** One node's HAL, which has a hold of its own on the memory. Throws an Error whose message names the cause. */
-export function openShm(source: ShmAddress | ShmMachine, member: number): RingHal {
+export function openShm(source: ShmAddress | ShmMachine, member: number, onClosed?: () => void): RingHal {
   const file = source instanceof ShmMachine
     ? source.file.duplicate()
     : ShmFile.find(source.file, machineBytes(source.nodeCount));
   const machine = new ShmMachine(file, source.creatorId);
   allowSingleCopies(source.creatorId);
-  return ringHal(machine.board, member, { name: "shm", pidNamespace: pidNamespace(), release: () => machine.close() });
+  return ringHal(machine.board, member, {
+    name: "shm",
+    pidNamespace: pidNamespace(),
+    release: () => (machine.close(), onClosed?.()),
+  });
 }
 
 /** Under Yama, lets that process and its descendants, and no others, read this one. Elsewhere it fails, harmlessly. */

@@ -64,8 +64,8 @@ export class SingleCopyDma implements Dma {
     const serial = words[this.#block + TICKETS_ISSUED] = words[this.#block + TICKETS_ISSUED] % SERIAL_MAX + 1;
     const ticket = serial * PIN_COUNT + number;
     const pin = this.#pinOf(this.#member, ticket);
-    const address = source.length === 0 ? 0 : addressOf(source);
-    Atomics.store(words, pin + LENGTH, source.length);
+    const address = source.byteLength === 0 ? 0 : addressOf(source);
+    Atomics.store(words, pin + LENGTH, source.byteLength);
     Atomics.store(words, pin + ADDRESS_LOW, address);
     Atomics.store(words, pin + ADDRESS_HIGH, address / WORD_RANGE);
     Atomics.store(words, pin + TICKET, ticket);
@@ -89,7 +89,8 @@ export class SingleCopyDma implements Dma {
     // Checked again, or a pin or a place that was reused meanwhile would have us copy bytes meant for someone else.
     if (Atomics.load(words, pin + TICKET) !== ticket || !this.#board.isUp(peer)) return "withdrawn";
     if (pidNamespace === 0 || pidNamespace !== words[this.#block + PID_NAMESPACE]) return "refused";
-    if (!(start >= 0 && start <= end && end <= length && end <= into.length)) return "refused";
+    // On Node.js 22 the `length` of a detached array can be stale.
+    if (!(start >= 0 && start <= end && end <= length && end <= into.byteLength)) return "refused";
     const isCopied = start === end || this.#copy(owner, address + start, addressOf(into) + start, end - start);
 
     // A thread that was stopped leaves its pins set, and its memory free for reuse.

@@ -2,6 +2,7 @@
 import type { Faults, ShmAddress } from "../../../ccp/mod.ts";
 import type { Descendant } from "../../../ccp/platform/mod.ts";
 import type { WaitPolicy, WaitReport } from "../../../kernel/mod.ts";
+import type { Invitation } from "../machine/by_address.ts";
 import type { NodeTrace } from "../tracing/recorder.ts";
 import type { Failure } from "./failure.ts";
 
@@ -45,10 +46,12 @@ export interface UdpWiring {
   readonly encrypt?: false | "always";
 }
 
+/** `member` is for a node of an open machine. */
 export type Wiring =
   | { readonly link: "loopback" }
-  | { readonly link: "ring"; readonly memory: SharedArrayBuffer }
-  | { readonly link: "shm"; readonly address: ShmAddress }
+  | { readonly link: "ring"; readonly memory: SharedArrayBuffer; readonly member?: number }
+  | { readonly link: "shm"; readonly address: ShmAddress; readonly member?: number }
+  | { readonly link: "invited"; readonly invitation: Invitation; readonly member: number }
   | UdpWiring;
 
 export interface Debugging {
@@ -69,6 +72,8 @@ export interface Job {
   readonly wantsResult: boolean;
   readonly wantsStats: boolean;
   readonly wantsTrace: boolean;
+  /** Whether `paras status` may come to ask. */
+  readonly servesStatus?: boolean;
   readonly debugging?: Debugging;
 }
 

@@ -6,6 +6,8 @@ export interface CarrierListener {
   report(report: Report): void;
   /** Comes once, after the last report. */
   exited(exit: Exit): void;
+  /** A thread runs no more. On Deno, one that was killed while it computed does so long after `exited`. */
+  readonly vanished?: () => void;
 }
 
 export interface Carrier {

@@ -38,6 +38,8 @@ export interface HostListener {
   failed?(error: NodeError): void;
   /** The host has gone while this node was in the machine. `how` completes the sentence "node 3 ...". */
   died?(nodeId: number, how: string): void;
+  /** As `CarrierListener.vanished`. */
+  readonly vanished?: () => void;
   /** Node 0 of a udp machine has its address. */
   listening?(address: string): void;
   /** A signal that asks for a stop has reached listeners there. */
@@ -76,7 +78,7 @@ export class Host {
     this.nodes = new Map(nodeIds.map((nodeId) => [nodeId, {}]));
     this.#listener = listener;
     this.#carrier = startCarrier(
-      { report: (report) => this.#hear(report), exited: (exit) => this.#exited(exit) },
+      { report: (report) => this.#hear(report), exited: (exit) => this.#exited(exit), vanished: listener.vanished },
       job.program,
     );
     this.gone = this.#carrier.gone.then(() => this.#exit!.how);

@@ -8,13 +8,17 @@ export class HostedNode<T = unknown> {
   readonly started: Promise<void>;
   /** Resolves with what the program returned, once the node has left the machine. Rejects with a `NodeError`. */
   readonly result: Promise<T>;
+  /** Resolves when it can touch no shared memory again, which for a killed thread may be long after `gone`. */
+  readonly vanished: Promise<unknown>;
+  /** Whether it has gone without leaving the machine. */
+  hasDied = false;
   readonly #host: Host;
 
   static async start<T>(kind: "thread" | "process", job: Job, wiring: Wiring, nodeId: number): Promise<HostedNode<T>> {
-    return new HostedNode<T>(await carrierFor(kind), job, wiring, nodeId);
+    return new HostedNode<T>(await carrierFor(kind), kind === "thread", job, wiring, nodeId);
   }
 
-  private constructor(startCarrier: StartCarrier, job: Job, wiring: Wiring, nodeId: number) {
+  private constructor(startCarrier: StartCarrier, isThread: boolean, job: Job, wiring: Wiring, nodeId: number) {
     const started = Promise.withResolvers<void>();
     const result = Promise.withResolvers<T>();
     this.started = started.promise;
@@ -27,7 +31,10 @@ export class HostedNode<T = unknown> {
       if (node.error !== undefined) result.reject(node.error);
       else if (node.hasEnded) result.resolve(node.result as T);
     };
-    this.#host = new Host(startCarrier, job, wiring, [nodeId], { changed });
+    const vanished = Promise.withResolvers<void>();
+    const listener = { changed, died: () => this.hasDied = true, vanished: vanished.resolve };
+    this.#host = new Host(startCarrier, job, wiring, [nodeId], listener);
+    this.vanished = isThread ? vanished.promise : this.gone;
   }
 
   /** Resolves when the thread or process has gone. It says how, as in "was killed by SIGKILL". */

@@ -1,6 +1,6 @@
 // Hosts that are worker threads.
 import { closeSync, openSync } from "node:fs";
-import { SHARE_ENV, Worker } from "node:worker_threads";
+import { MessageChannel, type MessagePort, SHARE_ENV, Worker } from "node:worker_threads";
 import { descendantsOfThread, executablePath, isCompiled, isDeno } from "../../../../ccp/platform/mod.ts";
 import { SEMI_SPACE_MIB } from "../deno_command.ts";
 import { entryUrl } from "../layout.ts";
@@ -12,7 +12,7 @@ const DESCRIPTORS_PER_THREAD = 7;
 const DESCRIPTORS_SPARE = 16;
 /** Under `deno test` each worker would type-check all our source, but not behind an import of a computed name. */
 const UNCHECKED_IMPORT =
-  'data:text/javascript,import { workerData } from "node:worker_threads"; await import(workerData);';
+  'data:text/javascript,import { workerData } from "node:worker_threads"; await import(workerData.entry);';
 
 /** Never called. It shows a user's `deno compile` the module that threads start from. */
 export const importHost = (): Promise<unknown> => import("../host_main.ts");
@@ -33,12 +33,21 @@ export function checkDescriptors(threads: number): void {
   }
 }
 
+/** A port that a thread only holds. It closes with the thread's runtime. */
+function openLifeline(onClose: () => void): MessagePort {
+  const { port1, port2 } = new MessageChannel();
+  port1.on("message", () => {}).on("close", onClose).unref();
+  return port2;
+}
+
 /** A Web Worker would not say when it has exited. */
 export function startThread(listener: CarrierListener): Carrier {
   const entry = entryUrl("host");
+  const lifeline = listener.vanished && openLifeline(listener.vanished);
   const worker = new Worker(isCompiled() ? entry : new URL(UNCHECKED_IMPORT), {
     env: SHARE_ENV,
-    workerData: entry.href,
+    workerData: { entry: entry.href, lifeline },
+    transferList: lifeline && [lifeline],
     resourceLimits: { maxYoungGenerationSizeMb: 3 * SEMI_SPACE_MIB },
   });
   const ready = Promise.withResolvers<void>();

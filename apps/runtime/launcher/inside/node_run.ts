@@ -147,14 +147,18 @@ export class NodeRun {
   }
 
   async #boot(openHal: () => Hal | Promise<Hal>): Promise<Node | undefined> {
-    const { wantsTrace, poolPackets, wait } = this.#job;
+    const { wantsTrace, servesStatus, poolPackets, wait } = this.#job;
     try {
       const hal = await openHal();
       if (wantsTrace) {
         const { TraceRecorder } = await import("../../tracing/recorder.ts");
         this.#recorder = new TraceRecorder(this.nodeId, hal.ccp.nodeCount);
       }
-      return startNode(hal, { poolPackets, wait, tracer: this.#recorder });
+      const status = servesStatus ? await import("../../machine/status.ts") : undefined;
+      const node = startNode(hal, { poolPackets, wait, tracer: this.#recorder });
+      status?.serveStatus(node);
+      await node.joined;
+      return node;
     } catch (error) {
       return void this.#fail(bootFailureOf(this.nodeId, error));
     }

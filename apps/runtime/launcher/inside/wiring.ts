@@ -2,6 +2,7 @@
 import { openLoopback, openRing, openShm } from "../../../../ccp/mod.ts";
 import type { UdpHal } from "../../../../ccp/udp/mod.ts";
 import type { Hal } from "../../../../hal/mod.ts";
+import type { Invitation } from "../../machine/by_address.ts";
 import type { Job, UdpWiring, Wiring } from "../protocol.ts";
 
 /** The launcher sees a death by itself, so this only bounds a boot on a link that loses everything. */
@@ -32,9 +33,11 @@ export class LinkOpener {
       case "loopback":
         return this.#openLoopback(job, nodeId);
       case "ring":
-        return openRing(wiring.memory, nodeId);
+        return openRing(wiring.memory, wiring.member ?? nodeId);
       case "shm":
-        return openShm(wiring.address, nodeId);
+        return openShm(wiring.address, wiring.member ?? nodeId);
+      case "invited":
+        return this.#accept(wiring.invitation, wiring.member, nodeId);
       case "udp":
       case "mixed":
         return this.#openUdp(job, wiring, nodeId);
@@ -53,6 +56,13 @@ export class LinkOpener {
   #openLoopback({ nodeCount }: Job, nodeId: number): Hal {
     const hal = (this.#loopback ??= openLoopback(nodeCount))[nodeId];
     hal.interrupts.keepAlive = (on) => this.#listener.waiting(nodeId, on);
+    return hal;
+  }
+
+  async #accept(invitation: Invitation, member: number, nodeId: number): Promise<Hal> {
+    this.#listener.waiting(nodeId, true);
+    const hal = await (await import("../../machine/by_address.ts")).openByAddress({ ...invitation, member });
+    this.#listener.waiting(nodeId, false);
     return hal;
   }
 
