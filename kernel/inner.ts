@@ -1,5 +1,5 @@
 // What the kernel offers to our own libraries, such as services and collectives, beyond what programs get.
-import type { Kernel, Port, PortId, ReceiveOptions, WaitOptions } from "./api.ts";
+import type { Kernel, Message, Port, PortId, ReceiveOptions, WaitOptions } from "./api.ts";
 
 /** The user's call that a wait is a step of. Reports, traces and errors speak of it, and not of the step. */
 export interface Purpose {
@@ -33,6 +33,8 @@ export interface InnerCalls {
   readonly isOpenMachine: boolean;
   /** The node that a port is on. */
   nodeOf(port: number): number;
+  /** As `blockReceive`, but it throws in place of rejecting at once, and returns a message that is there as it is. */
+  receiveSoon(port: Port, options?: InnerOptions): Message | Promise<Message>;
   /** Gives a port a name that its own node keeps, until the port ends or another takes the name. */
   nameHere(port: Port, name: string): void;
   /** Waits for such a name on that node. Rejects with "port-dead" or "node-down" if the node goes, or has gone. */

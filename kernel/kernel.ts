@@ -41,11 +41,12 @@ export class KernelHandle implements Kernel {
     this.#lifecycle = lifecycle;
     this.#multicast = multicast;
     this.#roster = roster;
-    const { ccp, core, localNames } = parts;
+    const { ccp, core, blockReceive, localNames } = parts;
     this[INNER] = {
       host: ccp.host ?? ccp.nodeId,
       isOpenMachine: core.isOpenMachine,
       nodeOf: (port) => core.ids.nodeOf(port),
+      receiveSoon: (port, options) => blockReceive.soon(PortHandle.liveMailboxOf("blockReceive", port, core), options),
       nameHere: (port, name) => localNames.name(PortHandle.liveMailboxOf("name port", port, core), name),
       async locateAt(node, name, options): Promise<PortId> {
         const remaining = core.deadline(options);

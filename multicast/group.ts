@@ -32,7 +32,7 @@ export class GroupHandle implements MulticastGroup {
   join(port: Port, options?: WaitOptions): Promise<void> {
     return this.#system.slowCall(async () => {
       this.#system.checkPort("join a group", port, true);
-      await this.#ask("join", [GroupOperation.Join, this.id, port.id], options);
+      await this.#ask("join", [GroupOperation.Join, this.id, port.id, this.#system.host], options);
     });
   }
 

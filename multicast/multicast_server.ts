@@ -12,11 +12,13 @@ import {
 } from "../kernel/mod.ts";
 import { GroupHandle } from "./group.ts";
 import { GroupOperation } from "./protocol.ts";
+import { Relay } from "./relay.ts";
 import { ServerThread } from "./server_thread.ts";
 
 /** Serves the groups that have this node as their root. Its `serve` runs in the system thread. */
 export class Multicast implements MulticastServer {
   readonly #system: System;
+  readonly #relay: Relay;
   readonly #threads = new Map<PortId, ServerThread>();
   /** The ports of groups whose request to start is on its way. */
   readonly #starting = new Map<PortId, Port>();
@@ -27,6 +29,7 @@ export class Multicast implements MulticastServer {
 
   constructor(system: System) {
     this.#system = system;
+    this.#relay = new Relay(system);
   }
 
   get isNeeded(): boolean {
@@ -62,20 +65,20 @@ export class Multicast implements MulticastServer {
   finishSends(signal: AbortSignal): Promise<unknown> {
     const system = this.#system;
     if (this.isNeeded) this.#rootsUsed.add(system.member);
-    return Promise.all(
-      [...this.#rootsUsed].map((root) =>
-        system.tellMulticast("finish multicasts", root, [GroupOperation.Finish], signal)
-      ),
+    return Promise.allSettled(
+      [...this.#rootsUsed].map((root) => system.askServer(root, [GroupOperation.Finish], signal)),
     );
   }
 
   nodeDown(member: number): void {
     this.#rootsUsed.delete(member);
+    this.#relay.nodeDown(member);
   }
 
   serve(request: Request): boolean {
     const { ids, member } = this.#system;
-    const [operation, group, port] = request.numbers;
+    const [operation, group, port, host] = request.numbers;
+    if (operation >= GroupOperation.Deliver && operation <= GroupOperation.Discard) return this.#relay.serve(request);
     if (operation === GroupOperation.Finish) {
       this.#finish(request);
       return true;
@@ -90,7 +93,7 @@ export class Multicast implements MulticastServer {
     const thread = this.#threads.get(group);
     if (operation === GroupOperation.Start) this.#start(request, group);
     else if (thread === undefined) request.refuse("port-dead", "the group has been deleted");
-    else if (operation === GroupOperation.Join) thread.join(request, port);
+    else if (operation === GroupOperation.Join) thread.join(request, port, host);
     else if (operation === GroupOperation.Members) request.respond(thread.members());
     else if (operation === GroupOperation.Delete) this.#delete(request, group, thread);
     else {
@@ -101,7 +104,7 @@ export class Multicast implements MulticastServer {
   }
 
   stats(): Record<string, number> {
-    return { multicastThreads: this.#threads.size };
+    return { multicastThreads: this.#threads.size, multicastsKept: this.#relay.keptCount };
   }
 
   #handleOn(id: PortId, name: string): MulticastGroup {
@@ -126,7 +129,7 @@ export class Multicast implements MulticastServer {
     if (this.#threads.size >= GROUPS_MAX) {
       return request.refuse("overloaded", `this node is already the root of ${GROUPS_MAX} groups`);
     }
-    const thread = new ServerThread(this.#system, port);
+    const thread = new ServerThread(this.#system, this.#relay, port);
     this.#threads.set(group, thread);
     thread.run().then(() => {
       this.#threads.delete(group);

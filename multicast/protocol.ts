@@ -4,7 +4,7 @@
 export const enum GroupOperation {
   /** From the root to its own system thread. */
   Start = 1,
-  /** port. */
+  /** port, the host of its node. */
   Join = 2,
   /** port. */
   Leave = 3,
@@ -14,4 +14,12 @@ export const enum GroupOperation {
   Delete = 5,
   /** With no group. Returns when all that the root has accepted from the caller, or of its own, has left it. */
   Finish = 6,
+
+  // For relay.ts. In place of a group, these have the root's number for a long message.
+  /** port, origin, relay. From the root to a member's node. Returns when the port has the message. */
+  Deliver = 7,
+  /** port, root. Returns when the message has been sent to the caller's port. */
+  Give = 8,
+  /** From the root: every member has it. */
+  Discard = 9,
 }

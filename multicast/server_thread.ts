@@ -1,6 +1,7 @@
 // Section 7.8: one server thread for each group, on its root. It takes the messages that are there, delivers them to
 // every member, and only then takes more. That is the one order, and why the group goes at its slowest member's pace.
 import {
+  EAGER_BYTES_MAX,
   MEMBERS_MAX,
   type Message,
   type Payload,
@@ -10,8 +11,9 @@ import {
   type System,
   type WaitOptions,
 } from "../kernel/mod.ts";
+import type { Destination, Relay } from "./relay.ts";
 
-/** A round ends at the message that passes either limit. */
+/** A longer message is a round by itself. */
 const ROUND_MESSAGES_MAX = 256;
 const ROUND_BYTES_MAX = 64 * 1024;
 
@@ -21,8 +23,7 @@ interface Round {
   readonly origins: number[];
 }
 
-interface Member {
-  readonly port: PortId;
+interface Member extends Destination {
   readonly watch: AbortController;
   /** Whether the current round is still on its way to it. */
   isBehind: boolean;
@@ -36,6 +37,7 @@ interface Shipment {
 
 export class ServerThread {
   readonly #system: System;
+  readonly #relay: Relay;
   readonly #port: Port;
   readonly #members = new Map<PortId, Member>();
   /** Those to ports that have left count as members, to keep their number bounded. */
@@ -46,7 +48,8 @@ export class ServerThread {
   /** The round of a message that the root's own program lends. */
   readonly #ownRound: Round;
 
-  constructor(system: System, port: Port) {
+  constructor(system: System, relay: Relay, port: Port) {
+    this.#relay = relay;
     this.#system = system;
     this.#port = port;
     this.#ownRound = { messages: [new Uint8Array(0)], origins: [system.nodeId] };
@@ -85,12 +88,12 @@ export class ServerThread {
     await Promise.all(due.map(({ ended }) => ended));
   }
 
-  join(request: Request, port: PortId): void {
+  join(request: Request, port: PortId, host: number): void {
     if (this.#members.has(port)) return request.respond();
     if (this.#members.size + this.#shipments.size - this.#behindCount >= MEMBERS_MAX) {
       return request.refuse("overloaded", `the group already has ${MEMBERS_MAX} members`);
     }
-    const member: Member = { port, watch: new AbortController(), isBehind: false };
+    const member: Member = { port, host, watch: new AbortController(), isBehind: false };
     this.#members.set(port, member);
     this.#system.watch(port, member.watch.signal).then(() => this.#drop(member), () => {});
     request.respond();
@@ -113,7 +116,11 @@ export class ServerThread {
   #deliverFrom(first: Message): boolean {
     const system = this.#system, round: Round = { messages: [], origins: [] };
     let isOver = false, bytes = 0;
-    for (let message: Message | undefined = first; message !== undefined; message = system.takeIfQueued(this.#port)) {
+    for (
+      let message: Message | undefined = first;
+      message !== undefined;
+      message = system.takeIfQueued(this.#port, ROUND_BYTES_MAX - bytes)
+    ) {
       // In the same turn as the members are fixed, so that a join or leave that follows the send comes after it.
       system.acknowledge(message);
       if (message.kind === "control") {
@@ -123,7 +130,7 @@ export class ServerThread {
         round.origins.push(message.from);
         bytes += message.length;
       }
-      if (isOver || bytes >= ROUND_BYTES_MAX || round.messages.length === ROUND_MESSAGES_MAX) break;
+      if (isOver || round.messages.length === ROUND_MESSAGES_MAX) break;
     }
     this.#deliver(round, false);
     return isOver;
@@ -135,8 +142,11 @@ export class ServerThread {
   };
 
   #deliver(round: Round, isLent: boolean): void {
+    const { messages, origins } = round;
+    const isLong = messages.length === 1 && messages[0].length > EAGER_BYTES_MAX;
+    const relayed = isLong ? this.#relay.ship(messages[0], origins[0], this.#members.values()) : undefined;
     for (const member of this.#members.values()) {
-      const sending = this.#system.forward(member.port, round, isLent);
+      const sending = relayed?.get(member.port) ?? this.#system.forward(member.port, round, isLent);
       if (sending !== undefined) this.#follow(sending, round, member);
     }
   }

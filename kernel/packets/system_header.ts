@@ -1,11 +1,13 @@
 // The system header: four 32-bit words at the start of a packet's content. The message follows it.
 import { CONTENT_BYTES_MAX, CONTENT_OFFSET } from "../../hal/mod.ts";
 import type { MessageKind } from "../api.ts";
-import { MESSAGE_BYTES_MAX } from "../limits.ts";
+import { EAGER_PACKETS_MAX, MESSAGE_BYTES_MAX } from "../limits.ts";
 
 export const HEADER_BYTES = 16;
 export const BODY_OFFSET = CONTENT_OFFSET + HEADER_BYTES;
 export const BODY_BYTES_MAX = CONTENT_BYTES_MAX - HEADER_BYTES;
+/** The longest message that a port buffers. */
+export const EAGER_BYTES_MAX = EAGER_PACKETS_MAX * BODY_BYTES_MAX;
 
 /** Indexes of the words, from the start of the packet. `PacketType` says what each type puts in them. */
 export const TAG_WORD = CONTENT_OFFSET / 4;

@@ -31,12 +31,17 @@ export class BlockReceive {
   }
 
   one(source: Source, options: ReceiveOptions | undefined): Promise<Message> {
-    const call = "blockReceive";
+    const message = this.soon(source, options);
+    return message instanceof Promise ? message : Promise.resolve(message);
+  }
+
+  /** Makes no promise for a message that is there, unless timers and I/O are due a turn. */
+  soon(source: Source, options: ReceiveOptions | undefined): Message | Promise<Message> {
     const into = options === undefined ? undefined : checkInto(options);
     const polls = this.#prepare(source, options);
     const message = this.#takeReady(source, into, polls);
-    if (message === undefined) return this.#post(call, source, into, options, polls);
-    return this.#core.pacer.resolved(message);
+    if (message === undefined) return this.#post("blockReceive", source, into, options, polls);
+    return this.#core.pacer.paced(message);
   }
 
   batch(source: Source, handle: Handler, options: WaitOptions & { max?: number } | undefined): Promise<number> {
@@ -46,13 +51,17 @@ export class BlockReceive {
     const max = checkMax(call, options?.max);
     const polls = this.#prepare(source, options);
     const first = this.#takeReady(source, undefined, polls);
-    if (first !== undefined) return this.#core.pacer.resolved(this.#handleReady(source, first, handle, max));
-    const receiving = this.#post(call, source, undefined, options, polls);
-    return this.#core.slowCall(() => receiving.then((first) => this.#handleReady(source, first, handle, max)));
+    const next = first === undefined
+      ? this.#post(call, source, undefined, options, polls)
+      : this.#core.pacer.paced(first);
+    if (!(next instanceof Promise)) return Promise.resolve(this.#handleReady(source, next, handle, max));
+    return this.#core.slowCall(() => next.then((first) => this.#handleReady(source, first, handle, max)));
   }
 
-  takeIfQueued(mailbox: Mailbox): Message | undefined {
-    return mailbox.readyCount === 0 ? undefined : this.#takeReady(mailbox, undefined, 0);
+  takeIfQueued(mailbox: Mailbox, lengthMax: number): Message | undefined {
+    return mailbox.readyCount === 0 || this.#queue.nextLength(mailbox) > lengthMax
+      ? undefined
+      : this.#takeReady(mailbox, undefined, 0);
   }
 
   poll(source: Source): number {
@@ -83,7 +92,8 @@ export class BlockReceive {
 
   /** Beyond those that are queued now, it goes on only while the slice lasts: senders may be faster than `handle`. */
   #handleReady(source: Source, first: Message, handle: Handler, max: number): number {
-    const { pacer } = this.#core, owed = source.readyCount;
+    // A message that the pacer is holding for another receive came before these.
+    const { pacer } = this.#core, owed = pacer.isHolding ? 0 : source.readyCount;
     handle(first);
     let count = 1;
     for (; count < max && (count <= owed || !pacer.mustYield()) && this.#core.mayServe(source); count++) {

@@ -17,11 +17,14 @@ export class System {
   readonly nodeCount: number;
   readonly member: number;
   readonly ids: PortIds;
+  /** The same number on nodes that share memory, and on no others. */
+  readonly host: number;
   readonly #parts: Parts;
   readonly #lifecycle: Lifecycle;
 
   constructor(parts: Parts, lifecycle: Lifecycle) {
     ({ nodeId: this.nodeId, nodeCount: this.nodeCount, member: this.member, ids: this.ids } = parts.core);
+    this.host = parts.ccp.host ?? this.nodeId;
     this.#parts = parts;
     this.#lifecycle = lifecycle;
   }
@@ -33,8 +36,8 @@ export class System {
   }
 
   /** A receive that makes no promise, and so lets nothing else run. */
-  takeIfQueued(port: Port): Message | undefined {
-    return this.#parts.blockReceive.takeIfQueued(PortHandle.mailboxOf("receive", port, this.#parts.core));
+  takeIfQueued(port: Port, lengthMax = Infinity): Message | undefined {
+    return this.#parts.blockReceive.takeIfQueued(PortHandle.mailboxOf("receive", port, this.#parts.core), lengthMax);
   }
 
   /** Completes the `syncSend` of a message that a server's port has received. */
@@ -68,15 +71,15 @@ export class System {
     return this.slowCall(() => this.#parts.watches.watch(port, Role.System, { signal }));
   }
 
-  /** Resolves when the member has answered or is down. */
-  async ping(member: number): Promise<void> {
-    await this.#lifecycle.ask(member, Milestone.Alive);
+  /** Resolves with false if the member is down, or has not answered in time. */
+  ping(member: number, timeout?: number): Promise<boolean> {
+    return this.#lifecycle.ask(member, Milestone.Alive, { timeout });
   }
 
-  /** Asks a multicast server, and resolves whatever comes of it. */
-  async tellMulticast(description: string, member: number, numbers: number[], signal: AbortSignal): Promise<void> {
-    const procedure = { description, role: Role.System, member, service: Service.Multicast, numbers };
-    await this.#parts.rpc.attempt(procedure, { signal });
+  /** A call from one multicast server to another. */
+  askServer(member: number, numbers: number[], signal?: AbortSignal): Promise<unknown> {
+    const procedure = { description: "multicast", role: Role.System, member, service: Service.Multicast, numbers };
+    return this.slowCall(() => this.#parts.rpc.call(procedure, { signal }));
   }
 
   // On behalf of the program. `call` is the name of its method, for errors.

@@ -13,11 +13,10 @@ import type { Sends } from "./sends.ts";
 
 const HIDDEN: InnerOptions = { purpose: "hidden" };
 
-/** A run or a single message that has to wait. It holds the batch's messages from `start` to `end`. */
+/** A run or a single message that has to wait. `start` is the index of its first message in the batch. */
 interface Part {
   readonly send: Send;
   readonly start: number;
-  readonly end: number;
 }
 
 export class Batches {
@@ -39,7 +38,7 @@ export class Batches {
       // A batch that has to wait counts as a send for each message, unless it is the only one to wait.
       waitTable.admit(call, role, waitTable.count(role) === 0 ? 1 : messages.length);
       const parts = this.#send(call, role, flow, { messages }, false);
-      return parts === undefined ? pacer.done() : this.#finish(call, flow, parts, options);
+      return parts === undefined ? pacer.done() : this.#finish(call, flow, parts, messages.length, options);
     } catch (error) {
       return pacer.rejected(withSent(error, 0));
     }
@@ -71,7 +70,7 @@ export class Batches {
       }
       const send = new Send(call, flow, kind, isLent ? new Uint8Array(bytes) : bytes, token, role, HIDDEN);
       send.isPart = true;
-      (parts ??= []).push({ send, start, end });
+      (parts ??= []).push({ send, start });
       flow.enqueue(send);
     }
     flow.peer.push();
@@ -95,9 +94,9 @@ export class Batches {
   }
 
   /** The parts wait as one call, and fail as one. */
-  #finish(call: string, flow: Flow, parts: Part[], options: WaitOptions | undefined): Promise<void> {
+  #finish(call: string, flow: Flow, parts: Part[], count: number, options: WaitOptions | undefined): Promise<void> {
     const { waitTable } = this.#core;
-    const countSent = (): number => parts.findLast(({ send }) => send.hasLeft)?.end ?? parts[0].start;
+    const countSent = (): number => parts[parts.findLastIndex(({ send }) => send.hasLeft) + 1]?.start ?? count;
     const waiter: Waiter = {
       peer: flow.peer,
       describe: () => `${call} to ${flow.describe()}`,

@@ -30,6 +30,10 @@ export class Pacer {
     this.#checkedMs = this.#sliceStartMs = clock.nowMs();
   }
 
+  get isHolding(): boolean {
+    return this.#held.length > 0;
+  }
+
   /** Counts one step, and says whether its outcome must be held. */
   mustYield(): boolean {
     this.steps = this.steps + 1 & 0xfffffff;
@@ -43,6 +47,11 @@ export class Pacer {
 
   resolved<T>(value: T): Promise<T> {
     return this.mustYield() ? this.#heldValue(value) : Promise.resolve(value);
+  }
+
+  /** The value itself, or a promise of it if it must be held. */
+  paced<T>(value: T): T | Promise<T> {
+    return this.mustYield() ? this.#heldValue(value) : value;
   }
 
   rejected(error: unknown): Promise<never> {

@@ -74,11 +74,11 @@ for (const way of ["timeout", "abort"]) {
     ANYWHERE,
     async ({ port, hear }) => {
       await hear("failed");
-      await receiveInBatches(port, 100, (message, tag) => assertPattern(message.data, 8, tag));
+      await receiveInBatches(port, 100, (message, tag) => assertPattern(message.data, tag ? 8 : 5000, tag));
       assertEquals((await port.blockReceive()).text(), "next");
     },
     async ({ kernel, to, tell }) => {
-      const messages = range(200).map((tag) => pattern(tag === 100 ? HELD_BYTES : 8, tag));
+      const messages = range(200).map((tag) => pattern(tag === 100 ? HELD_BYTES : tag ? 8 : 5000, tag));
       const options = way === "timeout" ? { timeout: 5 } : { signal: AbortSignal.timeout(5) };
       const sending = kernel.asyncSendBatch(to, messages, options), next = kernel.asyncSend(to, "next");
       const { sent, name } = await sending.then(() => assert(false), (error) => error);

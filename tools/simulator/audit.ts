@@ -14,12 +14,14 @@ export function unbuffered({ machine, messages, multicasts }: World): string | u
     const { kind, call, length, takenBy } = sent,
       { node, lasting } = call.intent,
       port = call.intent.target as KnownPort;
-    if (kind === "dma" || kind === "multicast" || takenBy.size > 0 || call.error?.withdrawn) continue;
+    if (kind === "dma" || kind === "multicast" || takenBy.size > 0 || call.error?.withdrawn || sent.isRuledOut) {
+      continue;
+    }
     const lane = `${node.id} ${port.label}`, packets = (packetsByLane.get(lane) ?? 0) + packetsFor(length);
     packetsByLane.set(lane, packets);
     if (!owed.has(sent)) continue;
     if (port.handle.poll() === 0) return `poll misses ${call}`;
-    if (call.outcome !== "pending" || !lasting || packets > EAGER_PACKETS_MAX) continue;
+    if (call.outcome !== "pending" || !lasting || call.intent.isBatched || packets > EAGER_PACKETS_MAX) continue;
     // Multicasts fill the same lane as the root's own messages.
     if (multicasts.all.some((group) => group.node === node && group.memberships.has(port))) continue;
     const { total, free, lent } = pools[port.node.id];

@@ -28,6 +28,8 @@ export interface Intent {
   readonly lasting?: boolean;
   /** It can rightly wait for as long as its target lives. */
   readonly openEnded?: boolean;
+  /** It is one message of a batch, and ends with the last of them. */
+  readonly isBatched?: boolean;
   /** With `timeout: 0` it may wait for an answer. */
   readonly asksOnce?: boolean;
 }
@@ -74,7 +76,11 @@ export class Calls {
   }
 
   /** `then` hears of either outcome; the value is undefined after a failure. */
-  make<T>(intent: Intent, start: (options?: WaitOptions) => Promise<T>, then?: (call: Call, value?: T) => void): Call {
+  make<T>(
+    intent: Intent,
+    start: (options?: WaitOptions) => PromiseLike<T>,
+    then?: (call: Call, value?: T) => void,
+  ): Call {
     const machine = this.#machine;
     const { node, verb, target, patience } = intent;
     const limits = `${patience?.timeout === undefined ? "" : ` timeout ${patience.timeout}`}`;

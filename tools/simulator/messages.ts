@@ -18,6 +18,8 @@ export interface Sent {
   readonly call: Call;
   /** By port, the receive that took it. Only a multicast has more than one. */
   readonly takenBy: Map<KnownPort, Call>;
+  /** Its batch failed, and said that it would not arrive. */
+  isRuledOut?: boolean;
   reply?: { call: Call; length: number };
 }
 
@@ -54,9 +56,25 @@ export class Messages {
     });
   }
 
+  /** Each message has a call of its own in the record, which ends as the batch says that it has. */
+  sendBatch(node: SimulatedNode, port: KnownPort, lengths: number[], patience?: Patience): void {
+    const messages: Uint8Array[] = [], batch = Promise.withResolvers<void>();
+    for (const [index, length] of lengths.entries()) {
+      const sent = this.record({ node, target: port, patience, isBatched: true }, "async", length, (bytes) => {
+        messages.push(bytes);
+        return batch.promise.catch((error) => {
+          sent.isRuledOut = index >= (error.sent ?? Infinity);
+          throw error;
+        });
+      });
+    }
+    this.#machine.journal.count("batches");
+    node.kernel.asyncSendBatch(port.handle.id, messages, patience).then(batch.resolve, batch.reject);
+  }
+
   /** Makes the bytes of a message, and notes what `start` does with them. */
   record(
-    basics: Pick<Intent, "node" | "target" | "patience">,
+    basics: Pick<Intent, "node" | "target" | "patience" | "isBatched">,
     kind: SendKind,
     length: number,
     start: (bytes: Uint8Array, options?: WaitOptions) => Promise<Uint8Array | void>,
@@ -91,6 +109,28 @@ export class Messages {
       this.#endReceive(call, into);
       then?.(call, sent);
     });
+  }
+
+  /** The first message ends a receive in the record, and each later one is a receive that ends at once. */
+  receiveBatch(from: KnownReceiver, max: number, patience: Patience | undefined, then: (sent: Sent) => void): void {
+    const intent = { ...this.#waitOn(from, "blockReceive", patience), asksOnce: true };
+    const note = (start: () => PromiseLike<Message>): unknown =>
+      this.#calls.make(intent, start, (call, message) => message && then(this.#takeMessage(call, message, undefined)));
+    // The record must hear of a message when it would have from `blockReceive`: at once, if the call has waited.
+    let onFirst!: (message: Message) => void, onError!: (error: unknown) => void, hasWaited = false, handled = 0;
+    note(() => ({ then: (...callbacks: unknown[]) => [onFirst, onError] = callbacks as (() => void)[] }) as never);
+    const handle = (message: Message): void => {
+      if (handled++ > 0) note(() => Promise.resolve(message));
+      else if (hasWaited) onFirst(message);
+      else Promise.resolve(message).then(onFirst);
+    };
+    from.handle.receiveBatch(handle, { ...patience, max }).then((count) => {
+      if (count !== handled || count > max) {
+        throw new Violation("exactly once", `a batch of ${handled} counts ${count}`);
+      }
+      this.#machine.journal.count("received in batches", count);
+    }, (error) => handled === 0 ? onError(error) : Promise.reject(error));
+    hasWaited = true;
   }
 
   receiveDma(port: KnownPort, capacity: number, patience?: Patience, then?: (call: Call) => void): void {
@@ -156,9 +196,11 @@ export class Messages {
       if (!isContent(bytes, sent.number, sent.length)) throw new Violation("buffers", `${sent.call} changed later`);
     }
     const lanes = new Map<string, { latest?: Call; missing?: Call }>();
-    for (const { kind, call, takenBy } of this.all) {
+    for (const { kind, call, takenBy, isRuledOut } of this.all) {
       const { node, target } = call.intent, [receive] = takenBy.values();
-      if (receive && call.error?.withdrawn) throw new Violation("withdrawn", `${call} was withdrawn, and arrived`);
+      if (receive && (call.error?.withdrawn || isRuledOut)) {
+        throw new Violation("withdrawn", `${call} was withdrawn, and arrived`);
+      }
       if (kind === "multicast") continue;
       if (call.outcome === "done" && !call.intent.lasting && !target.node.crashed) {
         if (!(receive?.beganAt < call.endedAt)) throw new Violation("sync means taken", `${call} ended too soon`);

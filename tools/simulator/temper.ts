@@ -1,10 +1,9 @@
 // The sizes, timeouts and aborts that a run's programs choose.
-import { EAGER_PACKETS_MAX } from "../../kernel/mod.ts";
+import { EAGER_BYTES_MAX } from "../../kernel/mod.ts";
 import { BODY_BYTES_MAX } from "../../kernel/packets/system_header.ts";
 import type { Patience } from "./calls.ts";
 import type { Machine, SimulatedNode } from "./machine.ts";
 
-const EAGER_BYTES_MAX = EAGER_PACKETS_MAX * BODY_BYTES_MAX;
 /** This keeps a seed cheap. Once it is spent, messages are short. */
 const BUDGET_BYTES = 500_000;
 
@@ -32,7 +31,7 @@ export class Temper {
     const waitMs = this.raceMs();
     if (random.chance(0.6)) return { timeout: waitMs };
     const controller = new AbortController();
-    node.after(waitMs, () => controller.abort("enough"));
+    node.after(waitMs, () => controller.abort({ reason: "enough" }));
     return { signal: controller.signal, abortMs: nowMs + waitMs };
   }
 

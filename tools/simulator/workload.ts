@@ -92,6 +92,8 @@ export class Workload {
       [24, (node) => this.#send(node, this.#anyPort(), random.pick(KINDS), temper.patience(node))],
       [3, (node) => this.#burst(node)],
       [4, (node) => this.#stream(node, this.#anyPort(), random.integer(2, 8))],
+      [5, (node) => this.#batch(node)],
+      [5, mine((port) => this.#receiveBatch(this.#receiverFor(port)))],
       [4, (node) => this.#duel(node)],
       [2, (node) => this.#flood(node)],
       [1, (node) => random.chance(0.3) && this.#spread(node)],
@@ -145,6 +147,20 @@ export class Workload {
   #burst(node: SimulatedNode): void {
     const port = this.#anyPort(), patience = this.#temper.patience(node);
     for (let i = this.#random.integer(2, 8); i > 0; i--) this.#send(node, port, this.#random.pick(KINDS), patience);
+  }
+
+  #batch(node: SimulatedNode): void {
+    const count = Math.min(this.#random.pick([1, 2, 5, 40]), Math.max(this.#floodedLeft, 2));
+    const lengths = Array.from({ length: count }, () => this.#temper.length(count > 5 ? 0.01 : undefined));
+    if (count > 5) this.#floodedLeft -= count;
+    this.#world.messages.sendBatch(node, this.#anyPort(), lengths, this.#temper.patience(node));
+  }
+
+  #receiveBatch(from: KnownReceiver): void {
+    const { messages } = this.#world;
+    messages.receiveBatch(from, this.#random.pick([1, 3, 100]), this.#temper.patience(from.node), (sent) => {
+      if (sent.kind === "call") messages.reply(sent, this.#temper.length());
+    });
   }
 
   /** Each send starts the moment that the last is done, as in a loop with `await`. */

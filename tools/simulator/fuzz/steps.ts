@@ -159,9 +159,9 @@ export const nameRequest = steps(nameCall, ([operation, space, port, text, token
   rogue.send({ tag: PacketType.Request, subject: Service.Names, token, size: 0 }, body);
 });
 export const groupRequest = steps(
-  fc.tuple(fc.nat(6), fc.option(number, { freq: 2 }), fc.nat(30)),
-  ([operation, port, token], { rogue, group, far }) => {
-    const body = encodeFields([operation, group?.id ?? 0, port ?? far]);
+  fc.tuple(fc.nat(10), fc.option(number, { freq: 2 }), fc.nat(30), fc.array(number, { maxLength: 2 })),
+  ([operation, port, token, rest], { rogue, group, far }) => {
+    const body = encodeFields([operation, group?.id ?? 0, port ?? far, ...rest]);
     rogue.send({ tag: PacketType.Request, subject: Service.Multicast, token, size: 0 }, body);
   },
 );

@@ -1,0 +1,108 @@
+import { assert, assertEquals, assertGreater, assertLessOrEqual } from "@std/assert";
+import type { Hal } from "../../hal/mod.ts";
+import type { WaitPolicy } from "../api.ts";
+import { Idle, Idling } from "./idling.ts";
+
+const LOOK_MS = 0.0001;
+
+/** A node on virtual time, on which each look takes a tenth of a microsecond. */
+function node({ policy = "auto" as WaitPolicy, areShared = false, canYield = true, isGuest = false } = {}) {
+  let nowMs = 0, dueMs = 0;
+  const counts = { yields: 0, naps: 0, sleeps: 0, turns: 0, polledMs: 0, longestUnturnedMs: 0 };
+  const nap = (limitMs: number) => (counts.naps++, nowMs = Math.min(nowMs + limitMs, dueMs));
+  const cores = { areShared, yieldCore: canYield ? () => counts.yields++ : undefined };
+  const hal = { clock: { nowMs: () => nowMs }, interrupts: { pollable: true, nap }, cores } as unknown as Hal;
+  const idling = new Idling(hal, policy, isGuest);
+  /** Works, and then waits for something that comes after `waitMs`. */
+  function step(workMs: number, waitMs: number, isAwaited = true): void {
+    let turnMs = nowMs += workMs;
+    dueMs = nowMs + waitMs;
+    idling.restart();
+    while (nowMs < dueMs) {
+      const idle = idling.next(isAwaited);
+      nowMs += LOOK_MS;
+      counts.polledMs += LOOK_MS;
+      counts.longestUnturnedMs = Math.max(counts.longestUnturnedMs, nowMs - turnMs);
+      if (idle === Idle.Turn) counts.turns++, turnMs = nowMs;
+      if (idle === Idle.Sleep) counts.sleeps++, nowMs = dueMs;
+    }
+    idling.restart();
+  }
+  const repeat = (count: number, ...args: Parameters<typeof step>) => {
+    for (let i = 0; i < count; i++) step(...args);
+    return counts;
+  };
+  return { idling, counts, repeat };
+}
+
+Deno.test("a solver with a core of its own polls through its peer's computing, and timers get their turns", () => {
+  for (const workMs of [0.02, 0.2, 2]) {
+    const { sleeps, yields, naps, longestUnturnedMs } = node().repeat(20, workMs, workMs / 2);
+    assertEquals({ sleeps, yields, naps }, { sleeps: 0, yields: 0, naps: 0 });
+    assertLessOrEqual(longestUnturnedMs, 0.06);
+  }
+});
+
+Deno.test("a solver polls through a peer that loses its core for 3 ms, but not for 20", () => {
+  const { repeat } = node();
+  repeat(200, 0.02, 0.01);
+  assertEquals([repeat(1, 0.02, 3).sleeps, repeat(1, 0.02, 20).sleeps], [0, 1]);
+});
+
+Deno.test("two nodes that are slow to wake each other soon stop sleeping", () => {
+  const { repeat } = node();
+  const { sleeps } = repeat(3, 0.001, 0.4);
+  assertEquals(repeat(50, 0.001, 0.4).sleeps, sleeps);
+});
+
+Deno.test("a server with ten short jobs a second polls for under 1% of the time, though each job makes a call", () => {
+  const { repeat, counts } = node();
+  for (let job = 0; job < 100; job++) repeat(1, 0.1, 0.05), repeat(1, 0.1, 100);
+  assertLessOrEqual(counts.polledMs, 100);
+  assertEquals(counts.naps, 0);
+});
+
+Deno.test("a node that shares its core yields it between polls, and does not poll within a call", () => {
+  const { idling, repeat } = node({ areShared: true });
+  const { yields, polledMs, sleeps } = repeat(20, 0.02, 0.02);
+  assertGreater(yields, 0.9 * polledMs / LOOK_MS);
+  idling.noteSend();
+  assertEquals([sleeps, idling.pollsInCall()], [0, 0]);
+});
+
+Deno.test("a node that may not poll naps through short waits, and sleeps through long ones", () => {
+  for (const facts of [{ policy: "quiet" as const }, { areShared: true, canYield: false }]) {
+    const { repeat } = node(facts);
+    const { naps, sleeps, polledMs } = repeat(10, 0.02, 0.3);
+    assertEquals([naps, sleeps, polledMs < 0.02], [10, 0, true]);
+    assertEquals([repeat(10, 0.02, 30).naps, repeat(0, 0, 0).sleeps], [11, 10]);
+  }
+});
+
+Deno.test("busy never sleeps while a call waits, and any node soon sleeps when none does", () => {
+  assertEquals(node({ policy: "busy" }).repeat(1, 0, 20).sleeps, 0);
+  for (const policy of ["busy", "auto"] as const) {
+    const { sleeps, polledMs } = node({ policy }).repeat(1, 5, 20, false);
+    assertEquals([sleeps, polledMs < 0.06], [1, true]);
+  }
+});
+
+Deno.test("a guest never naps, and its other work earns it no polling", () => {
+  for (const policy of ["auto", "quiet"] as const) {
+    const { naps, polledMs } = node({ policy, isGuest: true }).repeat(10, 5, 0.5);
+    assertEquals([naps, polledMs < 0.7], [0, true]);
+  }
+});
+
+Deno.test("a receive polls within its call only after a send, or in a stream", () => {
+  const { idling } = node();
+  const pollsAfter = (
+    event: "noteSend" | "noteMessageReady" | "restart",
+  ) => (idling[event](), idling.pollsInCall() > 0);
+  assert(pollsAfter("noteSend"));
+  assertEquals([pollsAfter("noteMessageReady"), pollsAfter("noteMessageReady"), pollsAfter("restart")], [
+    false,
+    true,
+    false,
+  ]);
+});
