@@ -17,7 +17,7 @@ export interface Options {
   readonly plot: string | undefined;
 }
 
-const LINKS: readonly BenchLink[] = ["loopback", "ring", "shm", "udp"];
+const LINKS: readonly BenchLink[] = ["loopback", "ring", "shm", "udp", "mixed"];
 const ROUNDS = 4;
 const ROUNDS_MAX = 1000;
 

@@ -32,7 +32,7 @@ export async function underMpirun(session: Session): Promise<System> {
   return {
     name: "udp under mpirun",
     start: byCommand(async (seating) => {
-      const node = parasWords("node", "--join", `${LOOPBACK}:${await freePort()}`, PROGRAM);
+      const node = parasWords("node", "--link", "udp", "--join", `${LOOPBACK}:${await freePort()}`, PROGRAM);
       const { words, env } = mpirun(seating, node);
       return { words, env: { ...env, PARAS_SECRET: randomBytes(32).toString("hex") } };
     }),
