@@ -1,2 +1,2 @@
 export { Multicast } from "./multicast_server.ts";
-export { type Collectives, openCollectives, type Reduction } from "./collectives/mod.ts";
+export { type Collectives, listNodes, openCollectives, type Reduction } from "./collectives/mod.ts";

@@ -14,6 +14,7 @@ export interface Command extends Omit<LaunchOptions, "signal"> {
   readonly program: string;
   readonly stats: boolean;
   readonly trace?: string;
+  readonly showsInner?: boolean;
   readonly timeoutMs?: number;
   readonly graceMs?: number;
   readonly inspect?: { readonly nodeId?: number; readonly waits: boolean };

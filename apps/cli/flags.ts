@@ -16,6 +16,7 @@ export const COMMON_FLAGS = {
   "inspect-wait": ["[=NODE]", "The same, and wait for a debugger before the program starts"],
   "stats": ["", "Print each node's counters at the end"],
   "trace": ["FILE", "Write a trace: FILE.json for Perfetto, FILE.html for a browser"],
+  "inner": ["", "In waits and traces, show the ports and watches beneath collectives and services"],
   "wait": ["POLICY", "busy keeps a core while a call waits, quiet saves CPU (default auto)"],
   "pool-packets": ["N", "The size of each node's packet pool"],
   "faults": ["LIST", "udp: inject faults, as in loss=0.1,dup=0.05,reorder=0.1,delay=5"],

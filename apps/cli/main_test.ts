@@ -31,7 +31,10 @@ for (const command of ["run -n 1", "node"]) {
 Deno.test("--keep-going reports the failure, lets the others finish, and counts for all with --stats", async () => {
   const { code, stdout, stderr } = await run(paras("run -n 2 --keep-going --stats", "exit", "args"));
   assertEquals([code, stdout], [1, '[["exit","args"],["exit","args"]]\n']);
-  assertMatch(stderr, /^paras: node 0 exited with code 0\nnode 0 packets: total=\d+.*\nnode 1 packets: total=\d+/s);
+  assertMatch(
+    stderr,
+    /^paras: node 0 exited with code 0\nnode +sent .*\nnode 0 packets: total=\d+.*\nnode 1 packets: total=\d+/s,
+  );
 });
 
 Deno.test("the lines of processes come out whole, in order and to the last byte", async () => {

@@ -38,6 +38,7 @@ export function parseCommand(role: Command["role"], program: string, args: strin
     inspect: inspection(values),
     stats: values.has("stats"),
     trace: values.get("trace"),
+    showsInner: values.has("inner"),
     poolPackets: integer(values, "pool-packets"),
     wait: values.get("wait") as Command["wait"],
     faults: values.get("faults"),

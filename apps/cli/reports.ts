@@ -1,6 +1,10 @@
 // What --timeout, Ctrl-C and --stats print.
+import type { WaitReport } from "../../kernel/mod.ts";
+import { listNodes } from "../../multicast/mod.ts";
 import type { NodeRecord } from "../runtime/launcher/hosts/host.ts";
 import type { Snapshot } from "../runtime/launcher/protocol.ts";
+import { mentionsInnerPort } from "../runtime/tracing/inner_names.ts";
+import { findCircles, missingNodes } from "./wait_graph.ts";
 
 const WAIT_LINES_MAX = 10;
 
@@ -11,39 +15,107 @@ const WITHOUT_WAITS: Record<Snapshot["phase"], string> = {
   ended: "finished",
 };
 
-/** As in `node 1: syncSend to "jobs" on node 2, for 12 s`. Like waits share a line. */
-export function waitLines(nodeId: number, { error, snapshot, hasStarted }: NodeRecord): string[] {
-  const say = (text: string): string => `node ${nodeId}: ${text}`;
-  if (error !== undefined) return [say("failed")];
-  if (snapshot === undefined) {
-    return [say(hasStarted ? "no answer: its thread is computing, blocked or stopped" : WITHOUT_WAITS.starting)];
-  }
-  if (snapshot.waits.length === 0) return [say(WITHOUT_WAITS[snapshot.phase])];
-  const groups = [...Map.groupBy(snapshot.waits, (wait) => wait.description).values()];
-  const lines = groups.slice(0, WAIT_LINES_MAX).map(({ 0: oldest, length }) => {
-    return say(`${oldest.description}, for ${seconds(oldest.waitedMs)} s${length > 1 ? ` (${length} calls)` : ""}`);
+/** The columns of the table that --stats leads with, and the counters that each adds up. */
+const STATS_COLUMNS: Record<string, RegExp> = {
+  "sent": /^sent\.messages$/,
+  "received": /^received\.messages$/,
+  "offers": /^sent\.offers$/,
+  "packets out": /^sent\.packets$/,
+  "packets in": /^received\.packets$/,
+  "single copies": /^(dma\.singleCopies|received\.copied)$/,
+  "interrupts": /^interrupts$/,
+  "drops": /^drops\./,
+};
+
+/** The waits of one node that have one description. */
+interface Call {
+  readonly waits: readonly WaitReport[];
+  readonly missing: readonly number[];
+}
+
+/** As in `node 1: allreduce, for 12 s, waiting for node 2`. `nodes` gives each node's id and record. */
+export function waitLines(nodes: Iterable<[number, NodeRecord]>, showsInner = false): string[] {
+  const records = new Map(nodes);
+  const isUsers = ({ isHidden, description }: WaitReport): boolean => !isHidden && !mentionsInnerPort(description);
+  const waits = mapValues(records, ({ snapshot, error }) => error === undefined ? snapshot?.waits ?? [] : []);
+  const calls = mapValues(waits, (own) => {
+    const alike = Map.groupBy(showsInner ? own : own.filter(isUsers), ({ description }) => description).values();
+    return [...alike].map((group): Call => ({ waits: group, missing: missingNodes(group, waits) }));
   });
-  const others = groups.slice(WAIT_LINES_MAX).flat().length;
-  return others === 0 ? lines : [...lines, say(`and ${others} more`)];
+  const awaited = mapValues(
+    calls,
+    (own) => own.filter(({ waits }) => isUsers(waits[0])).flatMap(({ missing }) => missing),
+  );
+  const circles = findCircles(awaited);
+  return [...records].flatMap(([nodeId, record]) => {
+    const circle = circles.find(([first]) => first === nodeId);
+    const lines = calls.get(nodeId)!.length > 0 ? callLines(calls.get(nodeId)!, circle) : [describeState(record)];
+    return lines.map((line) => `node ${nodeId}: ${line}`);
+  });
+}
+
+function mapValues<K, A, B>(map: ReadonlyMap<K, A>, change: (value: A) => B): Map<K, B> {
+  return new Map([...map].map(([key, value]) => [key, change(value)]));
+}
+
+/** For a node that has no call to show. */
+function describeState({ error, snapshot, hasStarted }: NodeRecord): string {
+  if (error !== undefined) return "failed";
+  if (snapshot !== undefined) return WITHOUT_WAITS[snapshot.phase];
+  return hasStarted ? "no answer: its thread is computing, blocked or stopped" : WITHOUT_WAITS.starting;
+}
+
+/** A circle that begins at this node is named on the line of the call that leads into it. */
+function callLines(calls: readonly Call[], circle: readonly number[] | undefined): string[] {
+  const circling = circle && calls.find(({ missing }) => missing.includes(circle[1]));
+  const shown = calls.filter((call, index) => index < WAIT_LINES_MAX || call === circling);
+  const lines = shown.map((call) => {
+    const { waits: [{ description, waitedMs }], missing } = call;
+    const saysWho = missing.length === 0 || / node \d+$/.test(description);
+    const count = call.waits.length > 1 ? ` (${call.waits.length} calls)` : "";
+    return `${description}, for ${seconds(waitedMs)} s${count}` +
+      (saysWho ? "" : `, waiting for ${listNodes(missing)}`) +
+      (call === circling ? `; the waits form a circle: ${[...circle!, circle![0]].join(" → ")}` : "");
+  });
+  const others = calls.filter((call) => !shown.includes(call)).flatMap(({ waits }) => waits).length;
+  return others === 0 ? lines : [...lines, `and ${others} more`];
 }
 
 function seconds(ms: number): number {
   return ms < 10_000 ? Math.round(ms / 100) / 10 : Math.round(ms / 1000);
 }
 
-/** A line for each group of counters, so that `grep` can pick a node or a group. */
-export function statsLines(nodeId: number, { snapshot }: NodeRecord): string[] {
-  if (snapshot?.stats === undefined) return [`node ${nodeId}: no counters, as it gave no last report`];
-  return Object.entries(snapshot.stats).map(([name, value]) =>
-    `node ${nodeId} ${name}: ${flatten(value, "").join(" ") || "none"}`
-  );
+/** A table with a row for each node, and then a line for each group of counters, so that `grep` can pick from them. */
+export function statsLines(nodes: Iterable<[number, NodeRecord]>): string[] {
+  const statsByNode = [...nodes].map(([nodeId, { snapshot }]) => [nodeId, snapshot?.stats] as const);
+  const rows = statsByNode.map(([nodeId, stats]) => [
+    String(nodeId),
+    ...Object.values(STATS_COLUMNS).map((paths) =>
+      stats === undefined ? "-" : total(stats, paths).toLocaleString("en")
+    ),
+  ]);
+  const details = statsByNode.flatMap(([nodeId, stats]) => {
+    if (stats === undefined) return [`node ${nodeId}: no counters, as it gave no last report`];
+    return Object.entries(stats).map(([group, counters]) => {
+      const words = flatten(counters).map(([path, value]) => path === "" ? String(value) : `${path}=${value}`);
+      return `node ${nodeId} ${group}: ${words.join(" ") || "none"}`;
+    });
+  });
+  return [...alignRight([["node", ...Object.keys(STATS_COLUMNS)], ...rows]), "", ...details];
 }
 
-function flatten(value: unknown, path: string): string[] {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) {
-    return [path === "" ? String(value) : `${path}=${value}`];
-  }
+function total(stats: object, paths: RegExp): number {
+  return flatten(stats).reduce((sum, [path, value]) => paths.test(path) ? sum + Number(value) : sum, 0);
+}
+
+function flatten(value: unknown, path = ""): [path: string, value: unknown][] {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return [[path, value]];
   return Object.entries(value).flatMap(([name, inner]) => flatten(inner, path === "" ? name : `${path}.${name}`));
+}
+
+function alignRight(rows: readonly string[][]): string[] {
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
+  return rows.map((row) => row.map((cell, column) => cell.padStart(widths[column])).join("  "));
 }
 
 export function printLines(lines: string[]): void {

@@ -43,12 +43,12 @@ export async function runMachine(command: Command): Promise<number> {
   const failure = end instanceof NodeError ? end : undefined;
   let stop = end instanceof NodeError ? undefined : end;
   if (stop?.signal !== undefined) stop = await windDown(machine, stop, command, timedOut);
-  else if (stop !== undefined) await explain(machine, stop);
+  else if (stop !== undefined) await explain(machine, stop, command);
   else if (wantsReports) await machine.takeSnapshots();
   await machine.stop();
 
   const { nodes, failures } = machine;
-  if (stats) printLines(nodes.flatMap((node, nodeId) => statsLines(nodeId, node)));
+  if (stats) printLines(statsLines(nodes.entries()));
   // After the nodes' own output, where it is seen.
   const failureCode = failure === undefined
     ? failures[0] && (failures[0].exitCode ?? ExitCode.Failed)
@@ -59,7 +59,8 @@ export async function runMachine(command: Command): Promise<number> {
   if (exitCode !== ExitCode.Done) killDescendants(bearersOf(mark).filter(({ processId }) => processId !== process.pid));
   if (trace !== undefined && (failure?.cause as Error | undefined)?.name !== "UsageError") {
     const { writeTrace } = await import("./trace/mod.ts");
-    await writeTrace(trace, nodes.flatMap((node) => node.snapshot?.trace ?? []));
+    const options = { showsInner: command.showsInner, hasFailed: exitCode !== ExitCode.Done };
+    await writeTrace(trace, nodes.flatMap((node) => node.snapshot?.trace ?? []), options);
   }
   return exitCode;
 }
@@ -77,14 +78,14 @@ async function windDown(
   if (ending === "finished") return stop.signal === "SIGINT" ? stop : undefined;
   const reason = ending === "overdue" ? overdue(stop, graceMs) : typeof ending === "string" ? stop : ending;
   // Asking may take a while, and only Ctrl-C asks what the nodes are doing.
-  if (reason !== stop || (ending === "unheard" && stop.signal === "SIGINT")) await explain(machine, reason);
+  if (reason !== stop || (ending === "unheard" && stop.signal === "SIGINT")) await explain(machine, reason, command);
   else if (wantsReports) await machine.takeSnapshots();
   if (ending !== "listeners finished") machine.kill();
   return reason;
 }
 
-async function explain(machine: FixedMachine, { headline }: Stop): Promise<void> {
+async function explain(machine: FixedMachine, { headline }: Stop, { showsInner }: Command): Promise<void> {
   await machine.takeSnapshots();
   say(headline);
-  printLines(machine.nodes.flatMap((node, nodeId) => waitLines(nodeId, node)));
+  printLines(waitLines(machine.nodes.entries(), showsInner));
 }

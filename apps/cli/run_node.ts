@@ -51,12 +51,13 @@ export async function runNode(command: Command): Promise<number> {
   if (stop !== undefined) {
     run.reportSnapshot();
     say(stop.headline);
-    printLines(waitLines(nodeId, node));
+    printLines(waitLines([[nodeId, node]], command.showsInner));
     await run.abandon();
   }
-  if (stats) printLines(statsLines(nodeId, node));
+  if (stats) printLines(statsLines([[nodeId, node]]));
+  const shown = { showsInner: command.showsInner, hasFailed: (stop ?? failureCode) !== undefined };
   const recorded = node.snapshot?.trace;
-  if (recorded !== undefined) await (await import("./trace/mod.ts")).writeTrace(trace!, [recorded]);
+  if (recorded !== undefined) await (await import("./trace/mod.ts")).writeTrace(trace!, [recorded], shown);
   return stop?.exitCode ?? failureCode ?? await thread.linger();
 }
 

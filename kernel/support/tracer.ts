@@ -19,7 +19,7 @@ export interface Tracer {
   /** The outcome is "done", "aborted" or an error code. */
   waitEnded(handle: number, outcome: string): void;
   /** The receiver thread has looked and found nothing: until the next event, the node waits and does not compute. */
-  idled?(): void;
+  idled(): void;
   interrupted(): void;
   /** This node has given a port a name, or has located one. */
   named(port: PortId, name: string, holder: number): void;

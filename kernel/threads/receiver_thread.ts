@@ -96,7 +96,7 @@ export class ReceiverThread implements Poller {
     }
     this.#callsSeen = 0;
     while (agent.step() === 0) {
-      this.#tracer?.idled?.();
+      this.#tracer?.idled();
       const idle = this.#idling.next(waitTable.isAwaited);
       if (idle === Idle.Microtask) return undefined;
       if (idle === Idle.Turn) return this.#park(waitTable);

@@ -1,2 +1,3 @@
 export type { Collectives, Reduction } from "./api.ts";
 export { openCollectives } from "./collectives.ts";
+export { listNodes } from "./team.ts";

@@ -93,9 +93,9 @@ function arrowEnds(arrows: readonly Arrow[]): End[] {
 
 function* endEvents({ arrow, id, isSend, node, atNs, durationNs }: End): Generator<TraceEvent> {
   const { kind, from, to, subject, bytes } = arrow;
-  const { name, isAnswer } = KINDS[kind];
+  const name = kind === "part" ? subject : KINDS[kind].name;
   const where = place(node, MESSAGES_THREAD, atNs);
-  const target = isAnswer || kind === "rpc" ? `node ${to}` : subject;
+  const target = KINDS[kind].isAnswer || kind === "rpc" || kind === "part" ? `node ${to}` : subject;
   const title = isSend ? `${name} to ${target}` : `${name} from node ${from}`;
   const args = { from, to, subject, ...(kind === "control" ? { word: arrow.word } : { bytes }) };
   yield { ph: "X", cat: "message", name: title, ...where, dur: durationNs / 1000, args };

@@ -90,7 +90,10 @@ Deno.test("the guide's commands write a page, print counters, and time out with 
   assertMatch(timeout.trace, /^<!DOCTYPE html>/);
   assertMatch(page.trace, /^<!DOCTYPE html>[^]*"portNames":\["\\"door\\""/);
   for (const line of STATS_OUTPUT.split("\n")) {
-    assertMatch(stats.stderr, new RegExp(`^${line.replace(/(?<==|: )\d+/g, "\\d+")}$`, "m"));
+    assertMatch(
+      stats.stderr,
+      new RegExp(`^${line.replace(/(?<==)\d+/g, "\\d+").replace(/ {2,}\d*/g, " +[\\d,]*")}$`, "m"),
+    );
   }
 });
 
@@ -98,7 +101,34 @@ Deno.test("the guide's deadlock explains itself at Ctrl-C, in words and in the t
   const setup = { program: DEADLOCK, interruptAfter: 3 };
   const { code, stderr, trace } = await run("paras run -n 3 --trace out.json deadlock.ts", setup);
   assertEquals([code, withoutDurations(stderr)], [130, withoutDurations(INTERRUPTED_OUTPUT)]);
-  assertEquals(openWaits(readChromeTrace(trace)), withoutDurations(INTERRUPTED_OUTPUT).split("\n").slice(1));
+  assertEquals(
+    openWaits(readChromeTrace(trace)),
+    withoutDurations(INTERRUPTED_OUTPUT).replace(/;.*/, "").split("\n").slice(1),
+  );
+});
+
+Deno.test("a stuck collective and service call take a line for each node, and more with --inner", async () => {
+  const program = `import { connect, openCollectives, serve } from "paras";
+  export default async function (kernel) {
+    const world = await openCollectives(kernel);
+    const say = () => setTimeout(() => console.log("stuck"), 0);
+    if (kernel.nodeId === 1) return await (await connect(kernel, "store")).take();
+    if (kernel.nodeId === 0) await serve(kernel, "store", { take: () => new Promise(say) });
+    say();
+    await (kernel.nodeId === 0 ? world.barrier() : world.allreduce(new Float64Array(3), "sum"));
+  }`;
+  const [plain, inner] = await Promise.all(
+    ["", " --inner"].map((flag) =>
+      run(`paras run -n 4 --link loopback${flag} stuck.ts`, { program, interruptAfter: 4 })
+    ),
+  );
+  assertEquals(withoutDurations(plain.stderr).split("\n").slice(1), [
+    "node 0: barrier, waiting for nodes 1, 2, 3; the waits form a circle: 0 → 1 → 0",
+    "node 1: store.take, waiting for node 0",
+    "node 2: allreduce, waiting for nodes 0, 1",
+    "node 3: allreduce, waiting for nodes 0, 1",
+  ]);
+  assertStringIncludes(inner.stderr, 'node 0: blockReceive on "paras: collectives"');
 });
 
 Deno.test("a run that fails still writes its trace, and says what was dropped", async () => {

@@ -16,6 +16,9 @@ import panels from "./page/panels.ts" with { type: "text" };
 import pointer from "./page/pointer.ts" with { type: "text" };
 import rulers from "./page/rulers.ts" with { type: "text" };
 import spans from "./page/spans.ts" with { type: "text" };
+import summary from "./page/summary.ts" with { type: "text" };
+import summaryStyle from "./page/summary.css" with { type: "text" };
+import time_spent from "./page/time_spent.ts" with { type: "text" };
 import viewport from "./page/viewport.ts" with { type: "text" };
 import wording from "./page/wording.ts" with { type: "text" };
 import { pageData } from "./page_data.ts";
@@ -34,13 +37,15 @@ const MODULES = {
   pointer,
   rulers,
   spans,
+  summary,
+  time_spent,
   viewport,
   wording,
 };
 
 export function* htmlPage(timeline: Timeline, title: string): Generator<string> {
   const [head, body] = markup.split("</head>");
-  yield `${head}<style>${style}</style>
+  yield `${head}<style>${style}${summaryStyle}</style>
 <script type="importmap">${scriptJson({ imports: moduleUrls() })}</script>
 <script type="module">import "main";</script>
 <script type="application/json" id="trace">`;

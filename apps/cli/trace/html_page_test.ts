@@ -5,9 +5,11 @@ import { EventType, type NodeTrace, TraceRecorder } from "../../runtime/tracing/
 import { temporaryFolder } from "./testing/folder.ts";
 import { record } from "./testing/record.ts";
 import { CHROMIUM, openBrowser, TracePage } from "./testing/trace_page.ts";
+import type { TraceOptions } from "./timeline.ts";
 import { writeTrace } from "./write.ts";
 
-type Show = (traces: NodeTrace[], name?: string) => Promise<void>;
+/** Opens the page, and turns to its diagram unless it is to stay on the summary. */
+type Show = (traces: NodeTrace[], options?: TraceOptions & { name?: string; stays?: boolean }) => Promise<void>;
 
 const ASYNC_LABEL = 'asyncSend to "jobs" · 5 B';
 const DMA_LABEL = 'DMA to "jobs" · 64 KiB';
@@ -55,7 +57,61 @@ function assertHas(texts: string[], wanted: string[]): void {
   assertEquals(wanted.filter((text) => !texts.includes(text)), [], `some are missing from ${JSON.stringify(texts)}`);
 }
 
+/** The conversation, as if its nodes had each run for 100 ms and waited for this long. */
+function waiting(...waitsMs: number[]): NodeTrace[] {
+  return conversation.map((trace, node) => ({
+    ...trace,
+    totals: { ...trace.totals, runningMs: 100, waitedMs: [["<b id=x>", waitsMs[node] - 1], ["locate", 1]] },
+  }));
+}
+
+function isAmber(colour: string): boolean {
+  const [red, green, blue] = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
+  return red > green && green > blue + 30;
+}
+
 const CLAIMS: Record<string, (tab: TracePage, show: Show) => Promise<void>> = {
+  async "it opens on who sent how much, and on the node that kept the others waiting"(tab, show) {
+    const rows = async (id: string) =>
+      (await tab.page.locator(`#${id} tr`).allInnerTexts()).map((row) => row.replace(/\s+/g, " ").trim());
+    await show(waiting(80, 10, 70), { stays: true });
+    assertEquals([await tab.page.isVisible("#summary"), await tab.page.isVisible("#canvas")], [true, false]);
+    assertMatch(await tab.page.innerText("#verdict"), /^Node 1 stands out: it worked for 90 ms/);
+    assertEquals((await rows("time-spent")).slice(1, 3), ["node 0 20 ms 80% <b id=x>", "node 1 90 ms 10% <b id=x>"]);
+    assertEquals((await rows("traffic")).slice(1), ["node 0 3 B 1 message", "node 1 64 KiB 5 messages", "node 2"]);
+    await show(waiting(80, 75, 82), { stays: true });
+    assertEquals(await tab.page.innerText("#verdict"), "No node stands out.");
+    await tab.page.getByRole("button", { name: "Diagram" }).click();
+    assertEquals([await tab.page.isVisible("#summary"), await tab.page.isVisible("#canvas")], [false, true]);
+  },
+
+  async "no label covers another, at any zoom"(tab, show) {
+    await show(conversation);
+    for (const keys of [[], ["-"], ["-"], ["t"]]) {
+      await tab.press(...keys);
+      const { texts } = await tab.painting();
+      assertGreater(texts.length, 8);
+      const covered = texts.filter(({ box: [left, top, right, bottom] }, index) =>
+        texts.slice(index + 1).some(({ box }) => left < box[2] && box[0] < right && top < box[3] && box[1] < bottom)
+      );
+      assertEquals(covered, []);
+    }
+  },
+
+  async "a call that was rejected is amber only if the run failed"(tab, show) {
+    const traces = evenOut(
+      await record(2, async (kernels) => {
+        await kernels[0].locate("nobody", { timeout: 1 }).catch(() => {});
+        await talk(kernels);
+      }),
+    );
+    for (const hasFailed of [false, true]) {
+      await show(traces, { hasFailed });
+      assertHas(await tab.texts(), ["timeout", DMA_LABEL]);
+      assertEquals((await tab.painting()).colours.some(isAmber), hasFailed);
+    }
+  },
+
   async "it shows nodes, named ports, each kind of message, waits and interrupts"(tab, show) {
     await show(conversation);
     const texts = await tab.texts();
@@ -146,7 +202,7 @@ const CLAIMS: Record<string, (tab: TracePage, show: Show) => Promise<void>> = {
         port.blockReceive().catch(() => {});
       }
     });
-    await show(evenOut(traces), "&lt; $&.html");
+    await show(evenOut(traces), { name: "&lt; $&.html" });
     const waits = names.map((name) => `blockReceive on ${JSON.stringify(name)}`);
     assertHas(await tab.texts(), waits);
     assertEquals(await tab.page.locator("#open-waits button").allTextContents(), waits.map((w) => `node 0: ${w}`));
@@ -157,7 +213,9 @@ const CLAIMS: Record<string, (tab: TracePage, show: Show) => Promise<void>> = {
   },
 
   async "100,000 events on 64 nodes take bounded work to paint, at any zoom"(tab, show) {
-    await show(busyRing());
+    await show(busyRing(), { stays: true });
+    assertEquals(await tab.page.locator("#traffic th").first().innerText(), "The 20 busiest of 64 pairs");
+    await tab.press("s");
     assertHas(await tab.texts(), ["0", "63", "csend to port 7 · word 0 · 0 → 1"]);
     for (const keys of [["0"], ["t"], ["t", "1", "End"]]) {
       await tab.press(...keys);
@@ -188,9 +246,10 @@ Deno.test(
     using folder = temporaryFolder();
     await using browser = await openBrowser();
     const tab = await TracePage.create(browser);
-    const show: Show = async (traces, name = "out.html") => {
-      await writeTrace(join(folder.path, name), traces);
+    const show: Show = async (traces, { name = "out.html", stays, ...options } = {}) => {
+      await writeTrace(join(folder.path, name), traces, options);
       await tab.open(join(folder.path, name));
+      if (!stays) await tab.press("s");
     };
     for (const [claim, check] of Object.entries(CLAIMS)) await t.step(claim, () => check(tab, show));
     await t.step("it asked for nothing outside itself, and met no error", () => assertEquals(tab.problems, []));

@@ -10,7 +10,7 @@ export interface Match {
   readonly port: PortId;
   readonly token: number;
   readonly length: number;
-  /** What an RPC asks for, if its sender left a record. */
+  /** What an RPC asks for, or the user's call that a message is part of. Only its sender's record says. */
   purpose?: string;
   sentRow?: number;
   arrivedRow?: number;
@@ -20,6 +20,11 @@ export interface Match {
 
 const QUESTION_KINDS: readonly TrafficKind[] = ["sync", "call", "rpc"];
 
+function readLabel(label: string): [kind: TrafficKind, purpose?: string] {
+  const space = label.indexOf(" ");
+  return space < 0 ? [label as TrafficKind] : [label.slice(0, space) as TrafficKind, label.slice(space + 1)];
+}
+
 export function matchMessages(traces: readonly NodeTrace[]): Match[] {
   const all: Match[] = [];
   const lanes = new Map<string, { matches: Match[]; sent: number; arrived: number }>();
@@ -27,10 +32,10 @@ export function matchMessages(traces: readonly NodeTrace[]): Match[] {
     trace.types.forEach((type, row) => {
       if (type !== EventType.Sent && type !== EventType.Arrived) return;
       const isSent = type === EventType.Sent;
-      const kind = trace.texts[trace.labels[row]] as TrafficKind;
+      const [kind, purpose] = readLabel(trace.texts[trace.labels[row]]);
       const from = isSent ? trace.nodeId : trace.peers[row];
       const to = isSent ? trace.peers[row] : trace.nodeId;
-      const port = kind === "rpc" ? 0 : trace.ports[row];
+      const port = trace.ports[row];
       const token = trace.tokens[row];
       const key = `${kind} ${from} ${to} ${port} ${token}`;
       let lane = lanes.get(key);
@@ -40,7 +45,7 @@ export function matchMessages(traces: readonly NodeTrace[]): Match[] {
         all.push(lane.matches[nth] = { kind, from, to, port, token, length: trace.lengths[row] });
       }
       lane.matches[nth][isSent ? "sentRow" : "arrivedRow"] = row;
-      if (isSent && kind === "rpc") lane.matches[nth].purpose = trace.texts[trace.ports[row]];
+      if (isSent) lane.matches[nth].purpose = purpose;
     });
   }
   linkAnswers(all);

@@ -1,15 +1,25 @@
 // What the whole machine did, on one clock. Both forms of trace are written from this.
 import type { PortId } from "../../../kernel/mod.ts";
+import { listNodes } from "../../../multicast/mod.ts";
+import { INNER_PREFIX, mentionsInnerPort } from "../../runtime/tracing/inner_names.ts";
+import { EventType, type NodeTrace, STILL_WAITING } from "../../runtime/tracing/recorder.ts";
+import type { Totals } from "../../runtime/tracing/tally.ts";
 import { alignClocks, type NodeClock } from "./clocks.ts";
 import type { ArrowKind } from "./kinds.ts";
 import { type Match, matchMessages } from "./matching.ts";
-import { EventType, type NodeTrace, STILL_WAITING } from "../../runtime/tracing/recorder.ts";
+
+export interface TraceOptions {
+  /** Keeps our own ports, messages and waits. */
+  readonly showsInner?: boolean;
+  /** Whether the run failed or was stopped. */
+  readonly hasFailed?: boolean;
+}
 
 export interface Arrow {
   readonly kind: ArrowKind;
   readonly from: number;
   readonly to: number;
-  /** `"jobs"` or `port 3676`; for an RPC, its purpose, such as `locate "jobs"`. An answer has its question's. */
+  /** `"jobs"` or `port 3676`; for an RPC or a part, its purpose, such as `locate "jobs"`. An answer has its question's. */
   readonly subject: string;
   readonly bytes: number;
   /** Means something for a csend only. */
@@ -37,7 +47,8 @@ export interface Interrupt {
 
 export interface TimelineNode {
   readonly id: number;
-  readonly hasRecord: boolean;
+  /** Null if the node left no record. */
+  readonly totals: Totals | null;
   readonly portNames: string[];
   readonly dropped: number;
   /** When it began to drop events, if it did. */
@@ -49,6 +60,7 @@ export interface Timeline {
   readonly arrows: Arrow[];
   readonly waits: WaitSpan[];
   readonly interrupts: Interrupt[];
+  readonly hasFailed: boolean;
   /** What the trace lacks, a sentence each. */
   readonly warnings: string[];
 }
@@ -63,32 +75,45 @@ export const STILL_WAITING_OUTCOME = "still waiting";
 export const WAIT_LANES = 8;
 /** Keeps neighbours apart even for a reader that rounds microseconds to nanoseconds badly. */
 export const GAP_NS = 2;
-const LISTED_MAX = 8;
+const PORT_NAMES_MAX = 8;
 
-export function buildTimeline(traces: readonly NodeTrace[]): Timeline {
+export function buildTimeline(traces: readonly NodeTrace[], { showsInner, hasFailed }: TraceOptions = {}): Timeline {
   const matches = matchMessages(traces);
   const clocks = alignClocks(traces, matches);
   const ports = namedPorts(traces);
-  const waits: WaitSpan[] = [];
-  const interrupts: Interrupt[] = [];
-  for (const clock of clocks.values()) collectWaitsAndInterrupts(clock, waits, interrupts);
-  const nodes = listNodes(clocks, matches, ports);
+  const waits = [...clocks.values()].flatMap((clock) => waitsOf(clock, showsInner));
+  const interrupts = [...clocks.values()].flatMap(interruptsOf);
+  const shownPorts = [...ports.values()].filter(({ label }) => showsInner || !mentionsInnerPort(label));
+  const nodes = knownNodes(clocks, matches, shownPorts);
+  const isShown = showsInner ? () => true : isUsersOwn(waits, ports);
   const timeOf = (node: number, row?: number) => row === undefined ? null : clocks.get(node)!.timesNs[row];
-  const arrows = matches.map((match): Arrow => {
+  const arrows = matches.filter(isShown).map((match): Arrow => {
     const { kind, from, to, token, length, sentRow, arrivedRow, question } = match;
     const { port, purpose } = question ?? match;
+    const isPart = !showsInner && port !== 0 && purpose !== undefined;
     return {
-      kind: question?.kind === "rpc" ? "return" : kind,
+      kind: question?.kind === "rpc" ? "return" : isPart && question === undefined ? "part" : kind,
       from,
       to,
-      subject: port === 0 ? purpose ?? "" : ports.get(port)?.label ?? `port ${port}`,
+      subject: port === 0 || isPart ? purpose ?? "" : ports.get(port)?.label ?? `port ${port}`,
       bytes: length,
       word: token >>> 0,
       sentNs: timeOf(from, sentRow),
       arrivedNs: timeOf(to, arrivedRow),
     };
   });
-  return { nodes, arrows, waits, interrupts, warnings: listWarnings(nodes, clocks) };
+  return { nodes, arrows, waits, interrupts, hasFailed: hasFailed ?? false, warnings: listWarnings(nodes, clocks) };
+}
+
+/** Makes a test of whether a message is the program's, and not one that we sent for ourselves. */
+function isUsersOwn(shownWaits: readonly WaitSpan[], ports: Map<PortId, NamedPort>): (match: Match) => boolean {
+  const calls = new Set(shownWaits.map(({ node, description }) => `${node} ${description}`));
+  return (match) => {
+    const { kind, from, port, purpose, sentRow } = match.question ?? match;
+    // The program's RPCs are those that it waits for by the same words.
+    if (kind === "rpc") return sentRow !== undefined && calls.has(`${from} ${purpose}`);
+    return purpose === undefined ? !mentionsInnerPort(ports.get(port)?.label ?? "") : purpose !== INNER_PREFIX;
+  };
 }
 
 function namedPorts(traces: readonly NodeTrace[]): Map<PortId, NamedPort> {
@@ -99,7 +124,7 @@ function namedPorts(traces: readonly NodeTrace[]): Map<PortId, NamedPort> {
       if (type !== EventType.Named) return;
       const port = trace.ports[row];
       const names = namesOf.get(port) ?? new Set<string>();
-      if (names.size === LISTED_MAX) return;
+      if (names.size === PORT_NAMES_MAX) return;
       namesOf.set(port, names.add(JSON.stringify(trace.texts[trace.labels[row]])));
       ports.set(port, { node: trace.peers[row], label: [...names].join(" / ") });
     });
@@ -107,8 +132,10 @@ function namedPorts(traces: readonly NodeTrace[]): Map<PortId, NamedPort> {
   return ports;
 }
 
-function collectWaitsAndInterrupts(clock: NodeClock, waits: WaitSpan[], interrupts: Interrupt[]): void {
-  const { nodeId: node, types, texts, labels, peers: outcomes, ports: endsMs, dumpedMs, lateWaits } = clock.trace;
+function waitsOf(clock: NodeClock, showsInner = false): WaitSpan[] {
+  const { nodeId: node, types, texts, labels, peers: outcomes, ports: endsMs, tokens: areInner } = clock.trace;
+  const { dumpedMs, lateWaits } = clock.trace;
+  const waits: WaitSpan[] = [];
   const lanesFreeNs = new Array<number>(WAIT_LANES).fill(-Infinity);
   const addWait = (description: string, beganNs: number, outcome = STILL_WAITING_OUTCOME, endedMs = dumpedMs): void => {
     const endedNs = Math.max(beganNs + 1, clock.toNs(endedMs));
@@ -117,22 +144,27 @@ function collectWaitsAndInterrupts(clock: NodeClock, waits: WaitSpan[], interrup
     waits.push({ node, description, outcome, beganNs, endedNs, lane });
   };
   types.forEach((type, row) => {
-    const atNs = clock.timesNs[row];
-    if (type === EventType.Interrupt) interrupts.push({ node, atNs });
-    if (type !== EventType.Wait) return;
-    if (outcomes[row] === STILL_WAITING) addWait(texts[labels[row]], atNs);
-    else addWait(texts[labels[row]], atNs, texts[outcomes[row]], endsMs[row]);
+    if (type !== EventType.Wait || (areInner[row] === 1 && !showsInner)) return;
+    if (outcomes[row] === STILL_WAITING) addWait(texts[labels[row]], clock.timesNs[row]);
+    else addWait(texts[labels[row]], clock.timesNs[row], texts[outcomes[row]], endsMs[row]);
   });
-  for (const { description, beganMs } of lateWaits) addWait(description, clock.toNs(beganMs));
+  for (const { description, isInner, beganMs } of lateWaits) {
+    if (showsInner || !isInner) addWait(description, clock.toNs(beganMs));
+  }
+  return waits;
+}
+
+function interruptsOf({ trace: { nodeId, types }, timesNs }: NodeClock): Interrupt[] {
+  return [...timesNs.filter((_, row) => types[row] === EventType.Interrupt)].map((atNs) => ({ node: nodeId, atNs }));
 }
 
 /** Every node that left a record, or that another one knew of. */
-function listNodes(
+function knownNodes(
   clocks: Map<number, NodeClock>,
   matches: readonly Match[],
-  ports: Map<PortId, NamedPort>,
+  ports: readonly NamedPort[],
 ): TimelineNode[] {
-  const portsOf = Map.groupBy(ports.values(), ({ node }) => node);
+  const portsOf = Map.groupBy(ports, ({ node }) => node);
   const ids = new Set([...clocks.keys(), ...portsOf.keys()]);
   for (const { from, to } of matches) ids.add(from).add(to);
   return [...ids].sort((a, b) => a - b).map((id) => {
@@ -141,7 +173,7 @@ function listNodes(
     const portNames = portsOf.get(id)?.map(({ label }) => label) ?? [];
     return {
       id,
-      hasRecord: clock !== undefined,
+      totals: clock?.trace.totals ?? null,
       portNames,
       dropped,
       fullNs: dropped > 0 ? clock!.timesNs.at(-1)! : null,
@@ -155,14 +187,13 @@ function listWarnings(nodes: readonly TimelineNode[], clocks: Map<number, NodeCl
   if (full.length > 0) {
     const dropped = full.reduce((sum, node) => sum + node.dropped, 0).toLocaleString("en");
     const kept = clocks.get(full[0].id)!.timesNs.length.toLocaleString("en");
-    warnings.push(`The trace dropped ${dropped} events on ${nameNodes(full)}: a node keeps only its first ${kept}.`);
+    warnings.push(
+      `The trace dropped ${dropped} events on ${
+        listNodes(full.map(({ id }) => id))
+      }: a node keeps only its first ${kept}.`,
+    );
   }
-  const missing = nodes.filter(({ hasRecord }) => !hasRecord);
-  if (missing.length > 0) warnings.push(`The trace has no record from ${nameNodes(missing)}.`);
+  const missing = nodes.filter(({ totals }) => totals === null);
+  if (missing.length > 0) warnings.push(`The trace has no record from ${listNodes(missing.map(({ id }) => id))}.`);
   return warnings;
-}
-
-function nameNodes(nodes: readonly TimelineNode[]): string {
-  if (nodes.length > LISTED_MAX) return `${nodes.length} nodes`;
-  return `${nodes.length === 1 ? "node" : "nodes"} ${nodes.map(({ id }) => id).join(", ")}`;
 }

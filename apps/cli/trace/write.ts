@@ -3,7 +3,7 @@ import { UsageError } from "../../runtime/usage_error.ts";
 import { chromeJson } from "./chrome_json.ts";
 import { htmlPage } from "./html_page.ts";
 import type { NodeTrace } from "../../runtime/tracing/recorder.ts";
-import { buildTimeline, type Timeline } from "./timeline.ts";
+import { buildTimeline, type Timeline, type TraceOptions } from "./timeline.ts";
 
 type Format = (timeline: Timeline, title: string) => Iterable<string>;
 
@@ -27,9 +27,9 @@ export function checkTracePath(path: string): void {
 }
 
 /** Writes one file for the machine, in the form that its extension names, and says on stderr what it lacks. */
-export async function writeTrace(path: string, traces: readonly NodeTrace[]): Promise<void> {
+export async function writeTrace(path: string, traces: readonly NodeTrace[], options?: TraceOptions): Promise<void> {
   const format = formatOf(path);
-  const timeline = buildTimeline(traces);
+  const timeline = buildTimeline(traces, options);
   try {
     await Deno.writeTextFile(path, ReadableStream.from(inChunks(format(timeline, basename(path)))));
   } catch (error) {

@@ -1,12 +1,15 @@
 /// <reference lib="dom" />
 // What the keys do. A button does what the key in its `data-key` does.
 import type { Diagram } from "./diagram.ts";
-import { element } from "./panels.ts";
+import { element, showView } from "./panels.ts";
 
 const PAN_STEP = 60;
 const ZOOM_STEP = 1.6;
 /** To scale, normal zoom gives a microsecond two pixels. */
 const NORMAL_PIXELS_PER_NS = 0.002;
+const SUMMARY_KEYS = ["s", "d"];
+
+const isOnSummary = (): boolean => document.body.dataset.view === "summary";
 
 export function listenToCommands(diagram: Diagram): void {
   const commands = listCommands(diagram);
@@ -17,10 +20,15 @@ export function listenToCommands(diagram: Diagram): void {
   for (const button of document.querySelectorAll<HTMLElement>("[data-key]")) {
     button.addEventListener("click", () => run(button.dataset.key!));
   }
+  for (const button of document.querySelectorAll<HTMLElement>("button[data-view]")) {
+    button.addEventListener("click", () => showView(button.dataset.view === "summary" ? "summary" : "diagram"));
+  }
+  // The summary keeps the browser's own keys for scrolling.
+  const applies = (key: string): boolean => isOnSummary() ? SUMMARY_KEYS.includes(key) : commands.has(key);
   document.addEventListener("keydown", (event) => {
     if (event.target === element("filter")) {
       if (event.key === "Enter" || event.key === "Escape") diagram.canvas.focus();
-    } else if (commands.has(event.key) && !event.ctrlKey && !event.metaKey && !event.altKey) {
+    } else if (applies(event.key) && !event.ctrlKey && !event.metaKey && !event.altKey) {
       event.preventDefault();
       run(event.key);
     }
@@ -49,6 +57,7 @@ function listCommands(diagram: Diagram): Map<string, () => void> {
     "k": () => diagram.step(-1),
     "Escape": () => diagram.select(undefined),
     "/": () => element("filter").focus(),
+    "s": () => showView(isOnSummary() ? "diagram" : "summary"),
     "t": () => toggleAxis(diagram),
     "d": () => toggleTheme(diagram),
   }));

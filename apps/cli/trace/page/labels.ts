@@ -41,13 +41,9 @@ export function paintLabels(
   const boxes: Box[] = [];
   context.font = FONT;
   context.textAlign = "left";
-  // An outline in the colour of the paper keeps text readable over the lines that cross it.
-  context.strokeStyle = palette("--paper");
-  context.lineWidth = 4;
-  context.lineJoin = "round";
   for (const label of labels) {
     const { mark, isBadge, colour } = label;
-    const [padding, height] = isBadge ? [7, 20] : [2, 14];
+    const [padding, height] = isBadge ? [7, 20] : [2, 15];
     if (label.y < view.header - height || label.y > view.height + height) continue;
     if (label.x < view.left || label.x > view.width) continue;
     const text = shorten(context, label.text, TEXT_WIDTH_MAX);
@@ -55,12 +51,11 @@ export function paintLabels(
     const box = { mark, x: placeBeside(label, width, view), y: label.y - height / 2, width, height };
     if (boxes.some((other) => overlaps(box, other))) continue;
     boxes.push(box);
-    if (isBadge) {
-      context.fillStyle = palette(colour);
-      context.beginPath();
-      context.roundRect(box.x, box.y, width, height, 4);
-      context.fill();
-    } else context.strokeText(text, box.x + padding, label.y + 0.5);
+    // The ground keeps the text readable over the lines that cross it.
+    context.fillStyle = palette(isBadge ? colour : "--paper");
+    context.beginPath();
+    context.roundRect(box.x, box.y, width, height, 4);
+    context.fill();
     context.fillStyle = palette(isBadge ? "--paper" : colour);
     context.fillText(text, box.x + padding, label.y + 0.5);
   }

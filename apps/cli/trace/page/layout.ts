@@ -2,7 +2,7 @@
 //
 // A message takes microseconds and a pause may take minutes, so by default the axis counts steps: all is in order of
 // time, with the room that its label needs. The unit is then a pixel at normal zoom. To scale, it is a nanosecond.
-import { isArrow, type Mark } from "./marks.ts";
+import { isArrow, isRejected, type Mark } from "./marks.ts";
 import { firstIndex, Spans } from "./spans.ts";
 
 export type Axis = "steps" | "time";
@@ -90,10 +90,11 @@ function roomToBegin({ kind, sent }: Mark, isShown: (mark: Mark) => boolean): nu
   return sent !== undefined && isShown(sent) ? UNLABELLED_ROW : LABEL_ROW;
 }
 
-function roomToEnd({ kind, state }: Mark): number {
+function roomToEnd(mark: Mark): number {
+  const { kind, state } = mark;
   if (kind.shape === "interrupt") return 0;
   if (kind.shape !== "wait") return ARRIVAL_ROW;
-  return state === "open" ? OPEN_WAIT_ROW : state === "failed" ? LABEL_ROW : UNLABELLED_ROW;
+  return state === "open" ? OPEN_WAIT_ROW : isRejected(mark) ? LABEL_ROW : UNLABELLED_ROW;
 }
 
 function lookUp(keys: Float64Array, values: Float64Array, key: number): number {

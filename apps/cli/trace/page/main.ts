@@ -4,8 +4,9 @@ import { listenToCommands } from "./commands.ts";
 import { Diagram } from "./diagram.ts";
 import { parseFilter, toggleNode } from "./filter.ts";
 import { type Kind, type PageData, unpackMarks } from "./marks.ts";
-import { element, showLegend, showOpenWaits, showSummary } from "./panels.ts";
+import { element, showHeading, showLegend, showOpenWaits, showView } from "./panels.ts";
 import { listenToPointer } from "./pointer.ts";
+import { showSummary } from "./summary.ts";
 
 const data: PageData = JSON.parse(element("trace").textContent!);
 const marks = unpackMarks(data);
@@ -13,13 +14,16 @@ const openWaits = marks.filter(({ state }) => state === "open");
 const hiddenKinds = new Set<Kind>();
 const filterBox = element<HTMLInputElement>("filter");
 
-showSummary(data, marks);
+showHeading(data, marks);
+showSummary(data.nodes);
+showView("summary");
 showLegend(data.kinds, marks, (kind, isShown) => {
   if (isShown) hiddenKinds.delete(kind);
   else hiddenKinds.add(kind);
   setFilter(filterBox.value);
 });
 showOpenWaits(openWaits, (wait) => {
+  showView("diagram");
   if (Number.isNaN(wait.top)) clearFilter();
   diagram.reveal(wait, wait.bottom);
 });

@@ -1,12 +1,13 @@
 // What the page is given, and the marks that it makes of it: one for each message, wait and interrupt.
 
-export type Shape = "message" | "answer" | "transfer" | "wait" | "interrupt";
+export type Shape = "message" | "part" | "answer" | "transfer" | "wait" | "interrupt";
 
 /**
- * A wait is done, failed or open. A message is done, or lost if it never arrived.
+ * A wait is done, open, or rejected: "failed" in a run that failed, and "handled" in one that went on to end well.
+ * A message is done, or lost if it never arrived.
  * Where a node's record is full or missing, what it sent is "unsent" and what was sent to it is "cut".
  */
-export type State = "done" | "failed" | "open" | "lost" | "unsent" | "cut";
+export type State = "done" | "failed" | "handled" | "open" | "lost" | "unsent" | "cut";
 
 export interface Kind {
   readonly name: string;
@@ -16,8 +17,16 @@ export interface Kind {
   readonly shape: Shape;
 }
 
+/** For the whole run, whatever was dropped. */
+export interface PageTotals {
+  readonly runningMs: number;
+  readonly waitedMs: readonly (readonly [call: string, ms: number])[];
+  readonly sent: readonly { readonly to: number; readonly messages: number; readonly bytes: number }[];
+}
+
 export interface PageNode {
   readonly id: number;
+  readonly totals: PageTotals | null;
   readonly portNames: readonly string[];
   /** When it began to drop events, if it did. */
   readonly fullNs: number | null;
@@ -53,7 +62,7 @@ export interface Mark {
   readonly endedNs: number;
   /** Waits that overlap stand side by side. */
   readonly lane: number;
-  /** Such as `to "jobs"`. For an RPC its purpose, and for a wait its description. */
+  /** Such as `to "jobs"`. For an RPC or a part its purpose, and for a wait its description. */
   readonly subject: string;
   readonly state: State;
   /** A message's size, or a wait's outcome. */
@@ -92,6 +101,10 @@ export function unpackMarks({ rows, kinds, texts }: PageData): Mark[] {
 
 export function isArrow({ kind }: Mark): boolean {
   return kind.shape !== "wait" && kind.shape !== "interrupt";
+}
+
+export function isRejected({ state }: Mark): boolean {
+  return state === "failed" || state === "handled";
 }
 
 function isSentBy(message: Mark, wait: Mark): boolean {

@@ -2,7 +2,7 @@
 // Paints the marks that are in view, and remembers where, for the pointer.
 import { type Box, type Label, paintLabels, type Palette } from "./labels.ts";
 import type { Layout } from "./layout.ts";
-import { isArrow, type Mark } from "./marks.ts";
+import { isArrow, isRejected, type Mark } from "./marks.ts";
 import { clamp, type Viewport } from "./viewport.ts";
 import { formatDuration, shortLabel } from "./wording.ts";
 
@@ -176,7 +176,8 @@ export class Painter {
 
   #endLabel({ mark, y2 }: Stroke): Label | undefined {
     const x = this.#view.xOf(mark.from);
-    if (mark.state === "failed") return { mark, text: mark.note, colour: "--failed", x, direction: 1, y: y2 - 6 };
+    const colour = mark.state === "failed" ? "--failed" : "--muted";
+    if (isRejected(mark)) return { mark, text: mark.note, colour, x, direction: 1, y: y2 - 6 };
     if (mark.state !== "open") return undefined;
     const text = `${mark.subject}, for ${formatDuration(mark.endedNs - mark.beganNs)}`;
     return { mark, text, colour: "--red", isBadge: true, x, direction: 0, y: y2 - 10 };

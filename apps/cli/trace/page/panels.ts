@@ -9,12 +9,19 @@ export function element<T extends HTMLElement = HTMLElement>(id: string): T {
   return document.getElementById(id) as T;
 }
 
-export function showSummary(data: PageData, marks: readonly Mark[]): void {
+export function showView(view: "summary" | "diagram"): void {
+  document.body.dataset.view = view;
+  for (const button of document.querySelectorAll<HTMLElement>("button[data-view]")) {
+    button.ariaPressed = `${button.dataset.view === view}`;
+  }
+}
+
+export function showHeading(data: PageData, marks: readonly Mark[]): void {
   const durationNs = marks.reduce((latest, { endedNs }) => Math.max(latest, endedNs), 0);
   const parts = [count(data.nodes.length, "node"), count(marks.filter(isArrow).length, "message")];
   document.title = `${data.title} · PARAS trace`;
   element("title").textContent = data.title;
-  element("summary").textContent = [...parts, formatDuration(durationNs)].join(" · ");
+  element("extent").textContent = [...parts, formatDuration(durationNs)].join(" · ");
   element("warnings").textContent = data.warnings.join(" ");
 }
 
@@ -62,7 +69,7 @@ export function showNode(panel: HTMLElement, { id, portNames }: PageNode): void 
   panel.replaceChildren(create("h3", `node ${id}`), create("div", names), create("p", "Click to filter by this node."));
 }
 
-function create<Tag extends keyof HTMLElementTagNameMap>(
+export function create<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
   ...children: (Node | string)[]
 ): HTMLElementTagNameMap[Tag] {

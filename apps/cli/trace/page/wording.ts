@@ -2,10 +2,16 @@
 import { isArrow, type Mark } from "./marks.ts";
 
 const UNITS = [[1e9, "s"], [1e6, "ms"], [1e3, "µs"]] as const;
+const BYTE_UNITS = [[2 ** 30, 2 ** 30, "GiB"], [2 ** 20, 2 ** 20, "MiB"], [2 ** 13, 2 ** 10, "KiB"]] as const;
 
 export function formatDuration(ns: number): string {
   const [unitNs, name] = UNITS.find(([unitNs]) => ns >= unitNs) ?? [1, "ns"];
   return `${Number((ns / unitNs).toPrecision(3))} ${name}`;
+}
+
+export function formatBytes(bytes: number): string {
+  const [, unit, name] = BYTE_UNITS.find(([least]) => bytes >= least) ?? [0, 1, "B"];
+  return `${Number((bytes / unit).toFixed(bytes < 100 * unit ? 1 : 0))} ${name}`;
 }
 
 /** With enough digits to tell apart two times that are `stepNs` apart. */
@@ -22,11 +28,11 @@ export function count(amount: number, noun: string): string {
 export function shortLabel(mark: Mark): string {
   const { kind, subject, note } = mark;
   if (kind.shape === "wait") return subject;
-  return [kind.name, kind.shape === "answer" ? "" : subject, note && `· ${note}`].filter(Boolean).join(" ");
+  return [kind.shape === "answer" ? kind.name : title(mark), note && `· ${note}`].filter(Boolean).join(" ");
 }
 
 export function title({ kind, subject }: Mark): string {
-  return kind.shape === "wait" ? subject : `${kind.name} ${subject}`.trim();
+  return kind.shape === "wait" || kind.shape === "part" ? subject : `${kind.name} ${subject}`.trim();
 }
 
 /** What the filter looks in. */

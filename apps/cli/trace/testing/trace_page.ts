@@ -8,10 +8,14 @@ export const CHROMIUM: string | undefined = (Deno.env.get("PATH") ?? "").split(d
   .flatMap((folder) => ["chromium", "chromium-browser", "google-chrome"].map((name) => join(folder, name)))
   .find((path) => existsSync(path));
 
+export type Box = readonly [left: number, top: number, right: number, bottom: number];
+
 /** The last painting of the diagram. */
 export interface Painting {
   /** In the window's coordinates. */
-  readonly texts: { readonly text: string; readonly x: number; readonly y: number }[];
+  readonly texts: { readonly text: string; readonly x: number; readonly y: number; readonly box: Box }[];
+  /** All that it filled anything with, as "#rrggbb". */
+  readonly colours: string[];
   /** How many lines, areas and texts it took. */
   readonly shapes: number;
 }
@@ -21,11 +25,17 @@ const WATCH_CANVAS = `
     const original = CanvasRenderingContext2D.prototype[name];
     CanvasRenderingContext2D.prototype[name] = function (...args) {
       const { canvas } = this;
-      if (name === "reset") canvas.painting = { texts: [], shapes: 0 };
+      if (name === "reset") canvas.painting = { texts: [], colours: [], shapes: 0 };
       else canvas.painting.shapes++;
+      if (name.startsWith("fill")) canvas.painting.colours.push(this.fillStyle);
       if (name === "fillText") {
         const { left, top } = canvas.getBoundingClientRect();
-        canvas.painting.texts.push({ text: args[0], x: left + args[1], y: top + args[2] });
+        const [text, x, y, ink] = [args[0], left + args[1], top + args[2], this.measureText(args[0])];
+        const box = [
+          x - ink.actualBoundingBoxLeft, y - ink.actualBoundingBoxAscent,
+          x + ink.actualBoundingBoxRight, y + ink.actualBoundingBoxDescent,
+        ];
+        canvas.painting.texts.push({ text, x, y, box });
       }
       return original.apply(this, args);
     };

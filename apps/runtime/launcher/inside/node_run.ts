@@ -54,6 +54,7 @@ export class NodeRun {
       const value = await this.#call(program, node);
       if (this.isOver) return;
       this.#phase = "closing";
+      this.#recorder?.programEnded();
       await this.#reportResult(value);
       if (this.isOver) return;
       await node.kernel.close();
