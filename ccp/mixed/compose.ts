@@ -1,5 +1,5 @@
 // Makes one HAL of the two links. Nothing here touches the OS, so a simulator can run it.
-import type { Ccp, Dma } from "../../hal/mod.ts";
+import { type Ccp, type Dma, NO_TICKET } from "../../hal/mod.ts";
 import type { UdpHal } from "../udp/mod.ts";
 import type { Backlog } from "./backlog.ts";
 import { MixedCcp, type NearHal, type Seating } from "./mixed_ccp.ts";
@@ -20,7 +20,8 @@ export function seatInOrder(sharers: readonly number[], { nodeId, nodeCount }: C
 export function compose(near: NearHal, far: UdpHal, seating: Seating, backlog: Backlog): UdpHal {
   const ccp = new MixedCcp(near, far, seating, backlog);
   const dma: Dma = {
-    expose: (source) => near.dma.expose(source),
+    expose: (source, peer) =>
+      peer !== undefined && seating.seatOf(peer) === undefined ? NO_TICKET : near.dma.expose(source),
     withdraw: (ticket) => near.dma.withdraw(ticket),
     pull(peer, ticket, into, start, end) {
       const seat = seating.seatOf(peer);
