@@ -47,6 +47,7 @@ function withNeighbours(far: UdpHal, lodging: Lodging, agreement: Agreement, { i
   const near = openShm(lodging.memory, sharers.indexOf(far.ccp.nodeId));
   // The ranks of a host are the children of one launcher.
   allowSingleCopies(process.ppid);
-  const hal = compose(near, far, seatInOrder(sharers, far.ccp, lodging.close), backlog);
-  return { ...hal, cores: hostCores({ nodesOnHost: () => sharers.length, isRank }) };
+  // The memory has seats to spare, which the ring would count.
+  const cores = hostCores({ nodesOnHost: () => sharers.length, isRank });
+  return compose({ ...near, cores }, far, seatInOrder(sharers, far.ccp, lodging.close), backlog);
 }

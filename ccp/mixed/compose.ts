@@ -1,5 +1,5 @@
 // Makes one HAL of the two links. Nothing here touches the OS, so a simulator can run it.
-import { type Ccp, type Dma, NO_TICKET } from "../../hal/mod.ts";
+import { type Ccp, type Cores, type Dma, NO_TICKET } from "../../hal/mod.ts";
 import type { UdpHal } from "../udp/mod.ts";
 import type { Backlog } from "./backlog.ts";
 import { MixedCcp, type NearHal, type Seating } from "./mixed_ccp.ts";
@@ -29,7 +29,14 @@ export function compose(near: NearHal, far: UdpHal, seating: Seating, backlog: B
       return seating.hasGone?.(peer) ? "withdrawn" : "refused";
     },
   };
-  return { ...far, ccp, interrupts: ccp, dma };
+  // The far link knows by their addresses of nodes on this host that are no neighbours.
+  const cores: Cores = {
+    get areShared(): boolean {
+      return near.cores?.areShared === true || far.cores?.areShared === true;
+    },
+    yieldCore: near.cores?.yieldCore,
+  };
+  return { ...far, ccp, interrupts: ccp, dma, cores };
 }
 
 /** For a node with no neighbour. `facts` are added to its counters. */

@@ -42,7 +42,7 @@ async function openMember(
     if (share === undefined) return farAlone(far, new Backlog(), attempt.facts);
     const near = openShm(share.memory, member);
     const hal = compose(near, far, seatByMember(share.memory.board, member, share.close), new Backlog());
-    return { ...hal, ccp: new Succession(hal.ccp), cores: near.cores };
+    return { ...hal, ccp: new Succession(hal.ccp) };
   } catch (error) {
     share?.close();
     await far.ccp.close(false);

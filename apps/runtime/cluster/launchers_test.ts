@@ -1,4 +1,6 @@
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { startMixed } from "../../../ccp/mixed/mod.ts";
+import { startNode } from "../node.ts";
 import {
   assertRingRan,
   BOOT,
@@ -73,6 +75,22 @@ Deno.test("by hand, paras node and boot make one machine, from a secret file and
   } finally {
     await Deno.remove(file);
   }
+});
+
+Deno.test("paras node with --join and no id joins an open machine, and takes the size of its pool", async () => {
+  const listen = freeAddress(), poolPackets = 100;
+  const hal = await startMixed({ listen, secret: "sesame", nodeCount: 4, poolPackets });
+  await using kernel = startNode(hal, { poolPackets }).kernel;
+  const desk = kernel.createPort();
+  await desk.name("desk");
+  const heard = desk.blockReceive();
+  const { code, stdout, stderr } = await run([...PARAS_NODE, "--join", listen, PROGRAM, "visit"], {
+    PARAS_SECRET: "sesame",
+  });
+  assertEquals(code, 0, stderr);
+  const [{ link, packets }] = reportsOf(stdout);
+  assertEquals([(await heard).text(), packets], ["1", poolPackets]);
+  if (Deno.build.os === "linux") assertEquals(link!.neighbours, [0]);
 });
 
 Deno.test("with no launcher and no options, a program is one node and exits by itself", async () => {

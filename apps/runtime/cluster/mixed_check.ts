@@ -1,4 +1,4 @@
-// The mixed link between real processes: across hosts under a launcher, and on one host that is not all one.
+// Shared memory between real processes: across hosts under a launcher, and between users and PID namespaces.
 import { readdirSync, readFileSync } from "node:fs";
 import { assert, assertEquals, assertGreater } from "@std/assert";
 import { ADDRESSES, Hosts, obstacleToHosts } from "./testing/hosts.ts";
@@ -17,6 +17,7 @@ import {
 import { GOSSIP_ROUNDS, PRIVATE } from "./testing/program.ts";
 
 const noHosts = obstacleToHosts();
+const CONTAINED = ["unshare", "--pid", "--fork", "--kill-child", "--mount-proc"];
 /** Longer than a run may take, so that only the memory can tell of a death. */
 const ENDLESS_SILENCE_MS = 600_000;
 
@@ -57,8 +58,7 @@ function runBehind(wrappers: string[][], scenario: string, env = {}): Promise<Ou
 
 testUnless(noHosts, "nodes in two PID namespaces share memory, and trust no process id", async () => {
   // Each is process 1 to itself, so a copy from the other's id would read its own memory.
-  const contained = ["unshare", "--pid", "--fork", "--kill-child", "--mount-proc"];
-  const [apart, together] = await Promise.all([runBehind([contained, contained], "ring"), runBehind([[], []], "ring")]);
+  const [apart, together] = await Promise.all([runBehind([CONTAINED, CONTAINED], "ring"), runBehind([[], []], "ring")]);
   const copiesOf = (outcomes: Outcome[]) => {
     assertEquals(assertRingRan(outcomes, 2).map(({ neighbours }) => neighbours), [[1], [0]]);
     return outcomes.map(({ stdout }) => reportsOf(stdout)[0].dma!.singleCopies > 0);
@@ -85,6 +85,22 @@ testUnless(noHosts, "a neighbour that is killed is down at once, whichever it is
     for (const node of survivors) assertEquals(outcomes[node].code, 0, outcomes[node].stderr);
   }
   assert(!readdirSync("/dev/shm").some((name) => /paras/i.test(name)));
+});
+
+testUnless(noHosts, "the shm link works under another PID namespace's /proc, and touches no file there", async () => {
+  const bystander = Deno.makeTempFileSync();
+  Deno.truncateSync(bystander, 2 ** 21);
+  // The shell is process 1 of the /proc that all see, and holds the file. The launcher is process 1 to itself.
+  const script = `
+    for n in $(seq 3 60); do eval "exec $n<>$0"; done
+    (for n in $(seq 3 60); do eval "exec $n>&-"; done; exec unshare --pid --fork --kill-child "$@")
+    exit $?`;
+  const paras = [...PARAS_NODE.slice(0, -1), "run", "-n", "2", "--link", "shm", PROGRAM, "ring"];
+  const outcome = await run([...CONTAINED, "bash", "-c", script, bystander, ...paras]);
+  const isUntouched = readFileSync(bystander).every((byte) => byte === 0);
+  Deno.removeSync(bystander);
+  assert(isUntouched);
+  assertRingRan([outcome], 2);
 });
 
 function yamaRestricts(): boolean {

@@ -13,6 +13,7 @@ const SCENARIOS: Record<string, (kernel: Kernel) => Promise<void>> = {
   quit,
   survive,
   vanish,
+  visit,
   partition,
 };
 
@@ -112,6 +113,13 @@ async function vanish(kernel: Kernel): Promise<void> {
   if (kernel.nodeId !== victim) return report(kernel, { call: await codeOf(kernel.call(ids[victim], "")) });
   for (let callers = 1; callers < kernel.nodeCount; callers++) await port.blockReceive();
   process.kill(process.pid, "SIGKILL");
+}
+
+/** A node of an open machine tells node 0 its id. */
+async function visit(kernel: Kernel): Promise<void> {
+  await kernel.syncSend(await kernel.locate("desk"), `${kernel.nodeId}`);
+  const { link, packets } = kernel.stats();
+  report(kernel, { link, packets: (packets as { total: number }).total });
 }
 
 /** Three nodes. The test cuts node 0 off twice, and writes a byte to stdin each time. Only the first cut heals. */
