@@ -22,9 +22,9 @@ import { onAbort } from "./wire/signals.ts";
 export interface CallOptions extends WaitOptions {
   /**
    * For a scheduler, such as a pool. Called once when the caller is done with a call, which for a stream is at its end.
-   * If the call was given up, `stopping` resolves when the handler too is done, or has died.
+   * If the call was given up, `stopping` resolves when the handler too is done: with false if its service has gone.
    */
-  onEnd?(stopping?: Promise<void>): void;
+  onEnd?(stopping?: Promise<boolean>): void;
 }
 
 /** What the calls of one method have in common. */
@@ -145,10 +145,10 @@ export class Connection {
     this.#cancels = [];
   }
 
-  async #awaitEnd(id: number): Promise<void> {
+  async #awaitEnd(id: number): Promise<boolean> {
     // Lets the cancel go first.
     await undefined;
-    await this.#endpoint.notify(this.#server, Op.AwaitEnd, id);
+    return await this.#endpoint.notify(this.#server, Op.AwaitEnd, id);
   }
 }
 

@@ -1,11 +1,8 @@
 // A million calls with callbacks, streams and aborts leave no port, watch or listener, and memory flat.
 import { getEventListeners } from "node:events";
-import process from "node:process";
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 import { assertEquals, assertLessOrEqual } from "@std/assert";
 import { type Client, connect, serve } from "../../../mod.ts";
-import { test, watchForLeaks, whenAborted } from "./testing/kit.ts";
+import { heapBytes, test, watchForLeaks, whenAborted } from "./testing/kit.ts";
 
 const CALLS = 1_000_000;
 const CALLERS = 20;
@@ -58,13 +55,11 @@ const KINDS: ((s: Client<typeof handlers>, lasting: AbortSignal) => Promise<unkn
 ];
 
 test("a million calls with references leave nothing behind", async (client, server) => {
-  setFlagsFromString("--expose-gc");
-  const collectGarbage = runInNewContext("gc");
   const service = await serve(server, "s", handlers, { concurrency: CALLERS / 2 });
   const s = await connect<typeof handlers>(client, "s");
   const { signal } = new AbortController();
   const check = await watchForLeaks(client, server);
-  const heapBytes: number[] = [];
+  const heaps: number[] = [];
   for (let round = 0; round < ROUNDS; round++) {
     let left = CALLS / ROUNDS;
     await Promise.all(Array.from({ length: CALLERS }, async () => {
@@ -72,9 +67,8 @@ test("a million calls with references leave nothing behind", async (client, serv
     }));
     await check();
     assertEquals([openSources, getEventListeners(signal, "abort")], [0, []]);
-    collectGarbage();
-    heapBytes.push(process.memoryUsage().heapUsed);
+    heaps.push(heapBytes());
   }
-  assertLessOrEqual(heapBytes.at(-1)! - heapBytes[1], GROWTH_BYTES_MAX, heapBytes.join(" "));
+  assertLessOrEqual(heaps.at(-1)! - heaps[1], GROWTH_BYTES_MAX, heaps.join(" "));
   await service.close();
 });

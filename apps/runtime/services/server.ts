@@ -14,7 +14,7 @@ import type { Job } from "./job.ts";
 import { JobTable } from "./job_table.ts";
 import { Endpoint } from "./wire/endpoint.ts";
 import { Assembler } from "./wire/pieces.ts";
-import { BACKGROUND, endpointName, HIDDEN, ignore, ignoreEnd, Op, type Question } from "./wire/protocol.ts";
+import { endpointName, HIDDEN, ignore, ignoreEnd, Op, type Question } from "./wire/protocol.ts";
 import { nextTurn } from "./wire/signals.ts";
 
 const DEFAULT_CONCURRENCY = 64;
@@ -97,7 +97,7 @@ class Server implements Service {
     this.#endpoint = new Endpoint(kernel, notices.id);
     this.#jobs = new JobTable(name, this.#endpoint, handlers, () => this.#jobEnded());
     this.#concurrency = concurrency;
-    this.closed = this.#gone(BACKGROUND);
+    this.closed = this.#gone(HIDDEN);
     this.#receive().catch(ignoreEnd).finally(() => this.#end());
   }
 

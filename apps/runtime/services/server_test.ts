@@ -275,6 +275,12 @@ test("a close that times out abandons the calls", async (client, server) => {
   await service.closed;
 });
 
+test("a large result arrives though its server's kernel closes at once", async (client, server) => {
+  const handlers = { last: () => (queueMicrotask(() => server.close()), new Uint8Array(1 << 20).fill(7)) };
+  await serve(server, "s", handlers);
+  assertEquals((await (await connect<typeof handlers>(client, "s")).last()).at(-1), 7);
+});
+
 test("a service ends with its kernel", async (client, server) => {
   const { entered, open, wait } = gate();
   await using service = await serve(server, "s", { wait });

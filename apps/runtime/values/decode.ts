@@ -99,7 +99,7 @@ class Decoder {
       case Tag.Buffer:
         return new Uint8Array(input.bytes()).buffer;
       case Tag.BufferPart:
-        return bufferOf(this.#part());
+        return bufferOf(this.#part(), input.size());
       case Tag.ResizableBuffer: {
         const maxByteLength = input.size();
         return filled(input.bytes(), (length) => new ArrayBuffer(length, { maxByteLength }));
@@ -151,7 +151,8 @@ function define(target: object, key: string, value: unknown, enumerable: boolean
   Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
 }
 
-function bufferOf(part: Uint8Array<ArrayBuffer>): ArrayBuffer {
+function bufferOf(part: Uint8Array<ArrayBuffer>, length: number): ArrayBuffer {
+  if (part.length !== length) throw new TypeError("a buffer was transferred or resized before it was sent");
   return (part.length === part.buffer.byteLength ? part : new Uint8Array(part)).buffer;
 }
 

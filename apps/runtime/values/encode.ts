@@ -197,6 +197,7 @@ class Encoder {
   #plainBuffer(bytes: Uint8Array): void {
     if (bytes.length >= PART_BYTES_MIN) {
       this.#out.byte(Tag.BufferPart);
+      this.#out.size(bytes.length);
       (this.#parts ??= []).push(bytes);
     } else {
       this.#out.byte(Tag.Buffer);

@@ -40,7 +40,7 @@ export const enum Tag {
   Error = 18,
   /** A size, and that many bytes. */
   Buffer = 19,
-  /** Nothing: its bytes are the next part. */
+  /** A size. Its bytes are the next part. */
   BufferPart = 20,
   /** Its greatest length, and then as a Buffer. */
   ResizableBuffer = 21,

@@ -1,3 +1,6 @@
+import process from "node:process";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { assertEquals, assertRejects } from "@std/assert";
 import { type Kernel, loopback, ParasError } from "../../../../mod.ts";
 import { nextTurn } from "../wire/signals.ts";
@@ -44,4 +47,13 @@ export async function watchForLeaks(...kernels: Kernel[]): Promise<() => Promise
   };
   const before = await held();
   return async () => assertEquals(await held(), before);
+}
+
+let collectGarbage: (() => void) | undefined;
+
+/** The size of what is alive on the heap. */
+export function heapBytes(): number {
+  setFlagsFromString("--expose-gc");
+  (collectGarbage ??= runInNewContext("gc"))();
+  return process.memoryUsage().heapUsed;
 }

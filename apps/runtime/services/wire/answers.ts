@@ -1,7 +1,7 @@
 // Sending answers. One that has parts, or must stay behind earlier questions, makes a detour: it goes to the asker's
 // endpoint in pieces, of which the first is the question's number, and the kernel's reply is empty.
 import { backgroundTimer, hostClock } from "../../../../ccp/platform/mod.ts";
-import { type InnerOptions, type Kernel, ParasError } from "../../../../kernel/mod.ts";
+import { type InnerOptions, type Kernel, ParasError, type PortId } from "../../../../kernel/mod.ts";
 import { byteLengthOf, copyParts, encode, type Encoded, hasNoBlobs, readBlobs } from "../../values/mod.ts";
 import { sendPieces } from "./pieces.ts";
 import { encodeFailure, failureToSend, ignore, type Question } from "./protocol.ts";
@@ -12,12 +12,12 @@ const SHORT_BYTES_MAX = 1024;
 const RETRY_MS = 10;
 /** How long `settle` waits for an answer: ample for an asker that is listening, even across a network. */
 const GRACE_MS = 10;
-const GRACE_BYTES_PER_MS = 32 * 1024;
+const GRACE_BYTES_PER_MS = 64 * 1024;
 
 export class Answers {
   readonly #kernel: Kernel;
   readonly #leaving = new Set<LongAnswer>();
-  #onAllLeft: (() => void) | undefined = undefined;
+  #onLeft = ignore;
 
   constructor(kernel: Kernel) {
     this.#kernel = kernel;
@@ -37,7 +37,7 @@ export class Answers {
     }
     const long = new LongAnswer(this.#kernel, question, byteLengthOf(answer), () => {
       this.#leaving.delete(long);
-      if (this.#leaving.size === 0) this.#onAllLeft?.();
+      this.#onLeft();
       onSent();
     });
     this.#leaving.add(long);
@@ -46,17 +46,17 @@ export class Answers {
 
   /** For before a handler runs, which may compute for long. Gives the answers a moment to leave. */
   async settle(): Promise<void> {
-    let bytes = 0, hasSlowAsker = false;
-    for (const answer of this.#leaving) {
-      bytes += answer.length;
-      hasSlowAsker ||= answer.isOverdue;
-    }
-    if (this.areLeaving && !hasSlowAsker) {
-      const { promise, resolve } = Promise.withResolvers<void>();
-      const timer = hostClock.after(GRACE_MS + bytes / GRACE_BYTES_PER_MS, this.#onAllLeft = resolve);
-      await promise;
-      timer.cancel();
-    }
+    const leaving = [...this.#leaving];
+    const busyAskers = new Set(leaving.filter(({ isOverdue }) => isOverdue).map(({ asker }) => asker));
+    const awaited = leaving.filter(({ asker }) => !busyAskers.has(asker));
+    if (awaited.length === 0) return;
+    const bytes = awaited.reduce((sum, { length }) => sum + length, 0);
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const timer = hostClock.after(GRACE_MS + bytes / GRACE_BYTES_PER_MS, resolve);
+    this.#onLeft = () => awaited.some((answer) => this.#leaving.has(answer)) || resolve();
+    await promise;
+    timer.cancel();
+    this.#onLeft = ignore;
   }
 
   /**
@@ -64,11 +64,13 @@ export class Answers {
    * are still here go on from copies, and their asker is taken for busy: `settle` waits no more while they are here.
    */
   letGoOfParts(): void {
-    if (this.areLeaving) { for (const answer of this.#leaving) answer.letGoOfParts(); }
+    if (!this.areLeaving) return;
+    for (const answer of this.#leaving) answer.letGoOfParts();
   }
 }
 
 class LongAnswer {
+  readonly asker: PortId;
   readonly length: number;
   isOverdue = false;
   readonly #kernel: Kernel;
@@ -81,6 +83,7 @@ class LongAnswer {
   constructor(kernel: Kernel, question: Question, length: number, onSent: () => void) {
     this.#kernel = kernel;
     this.#question = question;
+    this.asker = question.asker;
     this.length = length;
     this.#onSent = onSent;
   }

@@ -78,10 +78,10 @@ export class Endpoint {
     });
   }
 
-  /** A question that has no result. Resolves when it is answered or cannot be. The last field may be a reason. */
-  notify(to: PortId, op: Op, subject: unknown, fields: unknown[] = []): Promise<void> {
+  /** A question that has no result. Resolves with whether it was answered. The last field may be a reason. */
+  notify(to: PortId, op: Op, subject: unknown, fields: unknown[] = []): Promise<boolean> {
     const question = encodeFailure([op, this.id, 0, subject, ...fields]);
-    return this.#questions.send(to, question, BACKGROUND).then(ignore, ignore);
+    return this.#questions.send(to, question, BACKGROUND).then(() => true, () => false);
   }
 
   /**

@@ -4,9 +4,8 @@
 // An opening says how many pieces follow. They are async messages, and nothing comes between them, as a port keeps the
 // order of each node's messages. Any other message from that node means that the sender gave up.
 import type { InnerOptions, Kernel, Message, PortId } from "../../../../kernel/mod.ts";
-import { ignore } from "./protocol.ts";
 
-/** Starts every piece at once. Calls `onSent` when the last has left, and `onFailed` for each that fails. */
+/** Starts every piece at once. Calls `onSent` when all have left, and `onFailed` for each that fails. */
 export function sendPieces(
   kernel: Kernel,
   to: PortId,
@@ -15,9 +14,9 @@ export function sendPieces(
   onSent: () => void,
   onFailed: (error: unknown) => void,
 ): void {
-  pieces.forEach((piece, index) => {
-    kernel.asyncSend(to, piece, options).then(index === pieces.length - 1 ? onSent : ignore, onFailed);
-  });
+  let left = pieces.length;
+  const countDown = (): void => void (--left === 0 && onSent());
+  for (const piece of pieces) kernel.asyncSend(to, piece, options).then(countDown, onFailed);
 }
 
 export interface Assembly {
