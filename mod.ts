@@ -28,3 +28,4 @@ export {
   start,
   type StartOptions,
 } from "./apps/mod.ts";
+export { createPool, type Pool, type PoolOptions, type PoolStats } from "./apps/mod.ts";

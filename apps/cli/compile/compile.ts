@@ -77,7 +77,9 @@ async function assemble(folder: string, program: string | undefined, name: strin
 async function denoCompile(output: string, folder: string, hasProgram: boolean, target?: string): Promise<void> {
   // No import leads to these.
   const programs = hasProgram ? [PROGRAM] : BUILTIN_MODULES.map((path) => `${path}.js`);
-  const included = [`${ENTRIES.host}.js`, ...programs].flatMap((path) => ["--include", path]);
+  const included = [`${ENTRIES.host}.js`, `${ENTRIES.poolWorker}.js`, ...programs].flatMap((
+    path,
+  ) => ["--include", path]);
   const args = [
     "compile",
     "--quiet",

@@ -11,6 +11,7 @@ export const ENTRIES = {
   command: "apps/main",
   cli: "apps/cli/mod",
   host: "apps/runtime/launcher/host_main",
+  poolWorker: "apps/runtime/pool/worker_main",
   npm: "apps/npm_main",
 } as const;
 

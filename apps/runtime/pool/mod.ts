@@ -1,0 +1,2 @@
+export type * from "./api.ts";
+export { createPool } from "./pool.ts";
