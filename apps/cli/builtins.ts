@@ -10,6 +10,7 @@ export function demoModule(name: string): string {
 export const BUILTIN_MODULES: readonly string[] = [
   ...[...DEMOS.keys()].map(demoModule),
   BENCH_MODULE,
+  demoModule("server_jobs"),
   "apps/bench/paras/program",
   "apps/bench/paras/host",
 ];

@@ -1,12 +1,15 @@
 import { UsageError } from "../runtime/usage_error.ts";
 
 /** Reads a demo's arguments as whole numbers, in the order of `specs`. */
-export function wholeNumbers(args: string[], ...specs: { name: string; usual: number; max: number }[]): number[] {
+export function wholeNumbers(
+  args: string[],
+  ...specs: { name: string; usual: number; min?: number; max: number }[]
+): number[] {
   if (args.length > specs.length) throw new UsageError(`Unexpected argument ${JSON.stringify(args[specs.length])}`);
-  return specs.map(({ name, usual, max }, index) => {
+  return specs.map(({ name, usual, min = 1, max }, index) => {
     const text = args[index] ?? String(usual);
-    if (/^[1-9]\d*$/.test(text) && Number(text) <= max) return Number(text);
-    throw new UsageError(`${name} must be a whole number from 1 to ${max}, not ${JSON.stringify(text)}`);
+    if (/^(0|[1-9]\d*)$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw new UsageError(`${name} must be a whole number from ${min} to ${max}, not ${JSON.stringify(text)}`);
   });
 }
 

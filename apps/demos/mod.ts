@@ -13,4 +13,5 @@ export const DEMOS: ReadonlyMap<string, Demo> = new Map<string, Demo>([
   ["ep", { summary: "Run the NAS EP benchmark, for [CLASS] S, W, A or B", load: () => import("./ep.ts") }],
   ["heat", { summary: "Spread heat on a plate of [SIZE] for [STEPS], and draw it", load: () => import("./heat.ts") }],
   ["farm", { summary: "Finish [JOBS] on a farm of services, though a worker dies", load: () => import("./farm.ts") }],
+  ["server", { summary: "Serve fractals on [PORT], drawn by a pool of processes", load: () => import("./server.ts") }],
 ]);
