@@ -1,7 +1,9 @@
 // Takes one call at a time from its arguments to its result, and ends the set when one fails.
-import { checkOptions, type Kernel, ParasError, type Port, type Purpose, type WaitOptions } from "../../kernel/mod.ts";
+import { checkOptions, ParasError, RESOLVED } from "../../kernel/mod.ts";
+import type { Kernel, Message, Port, Purpose, WaitOptions } from "../../kernel/mod.ts";
 import { Alarm } from "./alarm.ts";
 import type { Call } from "./call.ts";
+import { type ElementType, FLOAT64 } from "./elements.ts";
 import { abortFault, errorOf, type Fault } from "./fault.ts";
 import { Meeting, Mismatch } from "./meeting.ts";
 import { Mesh } from "./mesh.ts";
@@ -11,6 +13,15 @@ import { Reducer } from "./reducer.ts";
 import { ReductionError } from "./reductions.ts";
 import type { OperationName } from "./signature.ts";
 import { listNodes, type Team } from "./team.ts";
+
+/** A step whose send or receive could not be finished within the call. */
+interface HeldStep {
+  readonly sending: Promise<void> | undefined;
+  readonly arrival: Message | Promise<Message> | undefined;
+}
+
+/** A step that has not begun, since its channel is not open yet. */
+const UNOPENED: HeldStep = { sending: undefined, arrival: undefined };
 
 /** It is the purpose of all its waits, so that they are reported as the program's call. */
 export class Caller implements Purpose {
@@ -35,36 +46,27 @@ export class Caller implements Purpose {
     this.#alarm = new Alarm(kernel);
   }
 
-  /** One async function with one await for each step, because every further promise shows in a barrier's time. */
-  async run<T = void>(operation: Operation, call: Call, options: WaitOptions | undefined): Promise<T> {
-    if (this.#fault !== undefined || this.#isRunning) throw this.#refusal(call.name);
+  /** Not async: when every answer is there at once, a promise and an await would be a third of a barrier's time. */
+  run<T = void>(operation: Operation, call: Call, options: WaitOptions | undefined): Promise<T> {
+    if (this.#fault !== undefined || this.#isRunning) return Promise.reject(this.#refusal(call.name));
     this.#isRunning = true;
     this.#name = call.name;
     this.#stepIndex = 0;
-    const meeting = this.#meeting, { steps } = meeting;
+    let type = FLOAT64, held: HeldStep | undefined, finishing: Promise<unknown> | void = undefined;
     try {
       if (options !== undefined) this.#setAlarm(options);
-      const type = operation.begin(call, this.#tools);
-      for (; this.#stepIndex < steps.length; this.#stepIndex++) {
-        const step = steps[this.#stepIndex];
-        if (step.channel.remote === undefined) await this.#mesh.open(step.channel);
-        // The send is awaited last: short of credit, it waits for the peer's receive.
-        let sending = step.sends ? meeting.send(step) : undefined;
-        if (sending !== undefined) sending = this.#follow(sending);
-        const length = step.receives === undefined ? 0 : meeting.check(step, await meeting.receive(step));
-        if (sending !== undefined) await sending;
-        meeting.merge(step, length);
-      }
-      const finishing = operation.finish(call, this.#tools, type);
-      return (finishing === undefined ? undefined : await finishing) as T;
+      type = operation.begin(call, this.#tools);
+      held = this.#takeSteps();
+      if (held === undefined) finishing = operation.finish(call, this.#tools, type);
     } catch (error) {
-      if (this.#stepIndex < steps.length) await this.#mesh.hearOut(steps[this.#stepIndex].channel, error);
-      throw this.#fail(error, options?.signal);
-    } finally {
-      this.#isRunning = false;
-      this.#alarm.clear();
-      this.#tools.reducer.release();
+      finishing = Promise.reject(error);
     }
+    if (held !== undefined || finishing !== undefined) {
+      return this.#waitOut(held, finishing, operation, call, type, options?.signal) as Promise<T>;
+    }
+    this.#alarm.clear();
+    this.#isRunning = false;
+    return RESOLVED as Promise<T>;
   }
 
   close(): void {
@@ -79,6 +81,56 @@ export class Caller implements Purpose {
   /** Those not yet heard from, of which at least one has not come or is not going on. */
   awaitedNodes(): number[] {
     return this.#awaitedNodes(false);
+  }
+
+  /** Goes on with the meeting until it is over, or a step has to wait. */
+  #takeSteps(): HeldStep | undefined {
+    const meeting = this.#meeting, { steps } = meeting;
+    for (; this.#stepIndex < steps.length; this.#stepIndex++) {
+      const step = steps[this.#stepIndex];
+      if (step.channel.remote === undefined) return UNOPENED;
+      let sending = step.sends ? meeting.send(step) : undefined;
+      if (sending !== undefined) sending = this.#follow(sending);
+      const arrival = step.receives === undefined ? undefined : meeting.receive(step);
+      if (sending !== undefined || arrival instanceof Promise) return { sending, arrival };
+      meeting.merge(step, meeting.check(step, arrival));
+    }
+    return undefined;
+  }
+
+  /** The rest of a call that has to wait, in its meeting or after it. */
+  async #waitOut(
+    held: HeldStep | undefined,
+    finishing: Promise<unknown> | void,
+    operation: Operation,
+    call: Call,
+    type: ElementType,
+    signal: AbortSignal | undefined,
+  ): Promise<unknown> {
+    const meeting = this.#meeting, { steps } = meeting;
+    try {
+      for (; held !== undefined; held = this.#takeSteps()) {
+        const step = steps[this.#stepIndex];
+        if (held === UNOPENED) {
+          await this.#mesh.open(step.channel);
+          continue;
+        }
+        const length = meeting.check(step, await held.arrival);
+        // The send is awaited last: short of credit, it waits for the peer's receive.
+        if (held.sending !== undefined) await held.sending;
+        meeting.merge(step, length);
+        this.#stepIndex++;
+      }
+      finishing ??= operation.finish(call, this.#tools, type);
+      return finishing === undefined ? undefined : await finishing;
+    } catch (error) {
+      if (this.#stepIndex < steps.length) await this.#mesh.hearOut(steps[this.#stepIndex].channel, error);
+      throw this.#fail(error, signal);
+    } finally {
+      this.#isRunning = false;
+      this.#alarm.clear();
+      this.#tools.reducer.release();
+    }
   }
 
   /** Looking at the ports narrows the answer, but must not be done from inside the kernel. */

@@ -1,6 +1,7 @@
 // Every call starts with one pass round the same butterfly, whatever its operation, root or size. So calls that do not
 // match always meet, and no node finishes a call before it knows that all have made it.
-import { type InnerOptions, type Kernel, type Message, type Purpose, RESOLVED } from "../../kernel/mod.ts";
+import { innerCalls, RESOLVED } from "../../kernel/mod.ts";
+import type { InnerCalls, InnerOptions, Kernel, Message, Purpose } from "../../kernel/mod.ts";
 import type { Reduction, TypedArray } from "./api.ts";
 import { planButterfly } from "./butterfly.ts";
 import { type ElementType, FLOAT64 } from "./elements.ts";
@@ -30,6 +31,7 @@ export class Mismatch extends TypeError {}
 export class Meeting {
   readonly steps: readonly Step[];
   readonly #kernel: Kernel;
+  readonly #inner: InnerCalls;
   readonly #mine = new Envelope();
   readonly #theirs = new Envelope();
   /** Neither has a signal or a timeout, which would take a call off the kernel's quickest path. */
@@ -42,6 +44,7 @@ export class Meeting {
   constructor(kernel: Kernel, team: Team, mesh: Mesh, purpose: Purpose) {
     this.steps = planSteps(team, mesh);
     this.#kernel = kernel;
+    this.#inner = innerCalls(kernel);
     this.#sendOptions = { purpose };
     this.#longSendOptions = mesh.untilClosed;
     this.#receiveOptions = { into: this.#theirs.bytes, purpose };
@@ -72,15 +75,16 @@ export class Meeting {
     return sending === RESOLVED ? undefined : sending;
   }
 
-  receive({ channel }: Step): Promise<Message> {
-    return channel.envelopes.blockReceive(this.#receiveOptions);
+  receive({ channel }: Step): Message | Promise<Message> {
+    return this.#inner.receiveSoon(channel.envelopes, this.#receiveOptions);
   }
 
-  /** Returns the length of the envelope that has come, and throws unless it is of the same call. */
-  check({ node, channel }: Step, { length }: Message): number {
+  /** Returns the length of the envelope that has come, if one has, and throws unless it is of the same call. */
+  check({ node, channel }: Step, message: Message | undefined): number {
+    if (message === undefined) return 0;
     channel.closeIfSpent();
     const mine = this.#mine.header, theirs = this.#theirs.header;
-    if (mine[0] === theirs[0] && mine[1] === theirs[1]) return length;
+    if (mine[0] === theirs[0] && mine[1] === theirs[1]) return message.length;
     throw new Mismatch(
       `node ${this.#kernel.nodeId} called ${describeCall(mine)}, but node ${node} called ${describeCall(theirs)}`,
     );
