@@ -89,15 +89,15 @@ export class Relay {
     const kept = this.#keptFor(root), known = kept.get(number);
     if (known !== undefined) return known;
     if (root === this.#system.member) return Promise.reject(new Error("The message has been discarded"));
-    const fromRoot = (): Promise<Uint8Array> => this.#fetch(root, root, number);
+    const fromRoot = (): Promise<Uint8Array> => this.#copyFrom(root, root, number);
     const bytes = relay === this.#system.member ? fromRoot() : this.#system.ping(relay, RELAY_PATIENCE_MS)
-      .then((isReady) => isReady ? this.#fetch(relay, root, number).catch(fromRoot) : fromRoot());
+      .then((isReady) => isReady ? this.#copyFrom(relay, root, number).catch(fromRoot) : fromRoot());
     kept.set(number, bytes);
     bytes.catch(() => kept.delete(number));
     return bytes;
   }
 
-  async #fetch(source: number, root: number, number: number): Promise<Uint8Array> {
+  async #copyFrom(source: number, root: number, number: number): Promise<Uint8Array> {
     using inbox = this.#system.createPort();
     const giving = this.#system.askServer(source, [GroupOperation.Give, number, inbox.id, root]);
     const [{ data }] = await Promise.all([inbox.blockReceive(), giving]);

@@ -3,6 +3,7 @@
 import type { PullResult } from "../../hal/mod.ts";
 import { COPY_CHUNK_BYTES } from "../limits.ts";
 import type { Peer } from "../packets/peer.ts";
+import { isIntact } from "../support/bytes.ts";
 import { Line, Place } from "../support/line.ts";
 
 /** Where the data goes. Its owner may swap `bytes` for others that hold what has landed. */
@@ -60,7 +61,7 @@ export class CopyEngine {
 
   #copyChunk(copy: Copy): void {
     const { peer, ticket, landing } = copy, { bytes, landed, length } = landing;
-    if (bytes!.length < length) return copy.onEnd("detached");
+    if (!isIntact(bytes!, length)) return copy.onEnd("detached");
     const end = Math.min(landed + COPY_CHUNK_BYTES, length);
     const result = peer.dma.pull(peer.member, ticket, bytes!, landed, end);
     if (result === "copied") landing.landed = end;

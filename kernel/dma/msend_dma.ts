@@ -10,6 +10,7 @@ import type { Answers } from "../send/answers.ts";
 import type { Flow } from "../send/flow.ts";
 import type { FlowTable } from "../send/flow_table.ts";
 import { checkOptions, tooLarge, viewBytes } from "../support/arguments.ts";
+import { isUnchanged } from "../support/bytes.ts";
 import { Role, type Wait, type Waiter, WaitList } from "../support/wait.ts";
 
 /** In a DmaAddress packet: stop sending, and wait for another address. */
@@ -66,7 +67,7 @@ class DmaLane extends WaitList<void, DmaSend> implements Stream {
   write(at: number): boolean {
     const send = this.first?.waiter;
     if (send === undefined) return false;
-    if (send.bytes.length !== send.length) {
+    if (!isUnchanged(send.bytes, send.length)) {
       this.core.waitTable.failDetached(send.wait);
       return false;
     }
@@ -95,7 +96,7 @@ class DmaLane extends WaitList<void, DmaSend> implements Stream {
     for (let count = 1; send.token !== 0; count++) {
       if (send.ticket === NO_TICKET || count === OFFERS_AHEAD_MAX) return false;
       send = send.wait.next?.waiter;
-      if (send === undefined || send.bytes.length !== send.length) return false;
+      if (send === undefined || !isUnchanged(send.bytes, send.length)) return false;
     }
     const { peer, port, serial } = this.flow;
     send.token = this.answers.newToken();
@@ -148,7 +149,7 @@ export class MsendDma {
   done(peer: Peer, token: number): void {
     const send = this.#find(peer, token);
     if (send === undefined) return;
-    if (send.bytes.length !== send.length) return this.#core.waitTable.failDetached(send.wait);
+    if (!isUnchanged(send.bytes, send.length)) return this.#core.waitTable.failDetached(send.wait);
     this.#core.waitTable.resolve(send.wait, undefined);
     send.lane.retire(send);
   }

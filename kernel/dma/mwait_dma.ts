@@ -10,7 +10,7 @@ import type { Inflow, Mailbox } from "../ports/mailbox.ts";
 import type { InflowTable } from "../receive/inflow_table.ts";
 import type { Fetch, Stalls } from "../receive/stalls.ts";
 import { checkOptions, viewBytes } from "../support/arguments.ts";
-import { copyOut } from "../support/bytes.ts";
+import { copyOut, isIntact } from "../support/bytes.ts";
 import { type Wait, type Waiter, WaitList } from "../support/wait.ts";
 import type { Copy, CopyEngine, CopyResult, Landing } from "./copy_engine.ts";
 import { misfit, NO_KEY } from "./msend_dma.ts";
@@ -118,7 +118,7 @@ export class MwaitDma {
     }
     if (start !== transfer.landed || start + bodyBytes > transfer.length) return false;
     const { into, wait } = transfer.target!;
-    if (into.length < transfer.length) {
+    if (!isIntact(into, transfer.length)) {
       waitTable.failDetached(wait);
       return true;
     }

@@ -10,6 +10,7 @@ import {
   type PullResult,
   type Transmitter,
 } from "../../hal/mod.ts";
+import { isIntact } from "../support/bytes.ts";
 
 /**
  * Stands in for the CCP within the node, so that acks, requests and sends that must wait follow the one protocol.
@@ -71,7 +72,7 @@ export class LocalLink implements Transmitter, Dma {
   pull(_peer: number, ticket: number, into: Uint8Array, start: number, end: number): PullResult {
     const source = this.#exposed.get(ticket);
     if (source === undefined) return "withdrawn";
-    if (source.length < end) return "refused";
+    if (!isIntact(source, end)) return "refused";
     into.set(source.subarray(start, end), start);
     if (end === source.length) this.#exposed.delete(ticket);
     return "copied";

@@ -9,7 +9,7 @@ import type { Peer } from "../packets/peer.ts";
 import { forEachInRun, isSoundRun } from "../packets/run.ts";
 import { BODY_BYTES_MAX, Kind, KIND_NAMES, packetsFor, PacketType } from "../packets/system_header.ts";
 import type { Inflow, Offer } from "../ports/mailbox.ts";
-import { copyBytes, copyOut } from "../support/bytes.ts";
+import { copyBytes, copyOut, isIntact } from "../support/bytes.ts";
 import type { InflowTable } from "./inflow_table.ts";
 import { Letter } from "./letter.ts";
 import type { Offers } from "./offers.ts";
@@ -191,7 +191,7 @@ export class Delivery {
   }
 
   #land(letter: Letter<Inflow>, from: PacketMemory, offset: number, bodyBytes: number): void {
-    const { bytes } = letter, isLost = bytes !== undefined && bytes.length < letter.length;
+    const { bytes } = letter, isLost = bytes !== undefined && !isIntact(bytes, letter.length);
     if (bytes === undefined) letter.nextPacket = this.core.pool.fill(letter.nextPacket, from, offset, bodyBytes);
     else if (!isLost) copyOut(bytes, letter.landed, from, offset, bodyBytes);
     else if (letter.receive !== undefined) this.core.waitTable.failDetached(letter.receive.wait);

@@ -4,6 +4,7 @@ import type { Message } from "../api.ts";
 import type { Copy, Landing } from "../dma/copy_engine.ts";
 import { NO_PACKET } from "../packets/pool.ts";
 import { Kind } from "../packets/system_header.ts";
+import { isIntact } from "../support/bytes.ts";
 import type { Wait, Waiter } from "../support/wait.ts";
 
 /** A message that has begun to arrive, or has arrived and is queued. It is in the pool, or else in `bytes`. */
@@ -92,8 +93,8 @@ export class Receive implements Waiter {
     this.letter = letter.receive = undefined;
     if (this.into === undefined) return;
     // A buffer that has been transferred away took the first bytes with it, and so the rest will be dropped.
-    const isIntact = this.into.length >= letter.length;
-    letter.bytes = new Uint8Array(isIntact ? letter.length : 0);
-    if (isIntact) letter.bytes.set(this.into.subarray(0, letter.landed));
+    const isWhole = isIntact(this.into, letter.length);
+    letter.bytes = new Uint8Array(isWhole ? letter.length : 0);
+    if (isWhole) letter.bytes.set(this.into.subarray(0, letter.landed));
   }
 }

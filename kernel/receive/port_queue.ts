@@ -7,7 +7,7 @@ import { NO_PACKET, type PacketPool } from "../packets/pool.ts";
 import { kindOf, lengthAt, NO_ORIGIN, originAt, RECORD_HEADER_BYTES, recordBytes, tokenOf } from "../packets/run.ts";
 import { Kind, packetsFor, PacketType } from "../packets/system_header.ts";
 import type { Inflow, Mailbox } from "../ports/mailbox.ts";
-import { copyOut, type Slab } from "../support/bytes.ts";
+import { copyOut, isIntact, type Slab } from "../support/bytes.ts";
 import { Role } from "../support/wait.ts";
 import type { WaitTable } from "../support/wait_table.ts";
 import { Letter, type Receive } from "./letter.ts";
@@ -173,7 +173,7 @@ function weigh({ run, cursor, count, length }: Letter): number {
 }
 
 export function fits(length: number, into: Uint8Array | undefined): boolean {
-  return into === undefined || into.length >= length;
+  return into === undefined || isIntact(into, length);
 }
 
 export function misfit(length: number, into: Uint8Array): string {

@@ -12,6 +12,7 @@ import { EAGER_PACKETS_MAX, OFFERS_AHEAD_MAX } from "../limits.ts";
 import type { Peer, Stream } from "../packets/peer.ts";
 import { forEachInRun } from "../packets/run.ts";
 import { BODY_BYTES_MAX, Kind, KIND_NAMES, KIND_SHIFT, packetsFor, PacketType } from "../packets/system_header.ts";
+import { isUnchanged } from "../support/bytes.ts";
 import { Line, Place } from "../support/line.ts";
 import { type Role, type Wait, type Waiter, WaitList } from "../support/wait.ts";
 import type { Answers, Question } from "./answers.ts";
@@ -189,7 +190,7 @@ export class Flow implements Stream {
   write(at: number): boolean {
     const send = this.#current = this.queued.first?.waiter;
     if (send === undefined) return false;
-    if (send.bytes.length !== send.length) {
+    if (!isUnchanged(send.bytes, send.length)) {
       this.#core.waitTable.failDetached(send.wait);
       return this.queued.size > 0;
     }
@@ -254,7 +255,7 @@ export class Flow implements Stream {
   taken(offer: number): void {
     const send = this.queued.first?.waiter;
     if (send === undefined || offer === 0 || send.offer !== offer) return;
-    if (send.bytes.length !== send.length) return this.#core.waitTable.failDetached(send.wait);
+    if (!isUnchanged(send.bytes, send.length)) return this.#core.waitTable.failDetached(send.wait);
     this.#endOffer(send);
     this.finish(send);
     if (this.queued.size > 0) this.peer.schedule(this);
@@ -291,7 +292,7 @@ export class Flow implements Stream {
     for (let count = 1; send.offer !== 0; count++) {
       if (send.ticket === NO_TICKET || first.length <= BODY_BYTES_MAX || count === OFFERS_AHEAD_MAX) return false;
       send = send.wait.next?.waiter;
-      if (send === undefined || send.bytes.length !== send.length) return false;
+      if (send === undefined || !isUnchanged(send.bytes, send.length)) return false;
     }
     if (send.ticket === NO_TICKET) send.ticket = this.peer.expose(send.bytes);
     if (send.ticket === NO_TICKET && send !== first) return false;
@@ -306,7 +307,7 @@ export class Flow implements Stream {
   /** The receiver cannot see that a buffer has been transferred away. That is most often done just after the call. */
   async #checkSoon(send: Send): Promise<void> {
     await undefined;
-    if (send.bytes.length !== send.length && !send.hasLeft) this.#core.waitTable.failDetached(send.wait);
+    if (!isUnchanged(send.bytes, send.length) && !send.hasLeft) this.#core.waitTable.failDetached(send.wait);
   }
 
   /** False if the receiver has copied it all already. */

@@ -5,6 +5,7 @@ import type { Core } from "../core.ts";
 import type { Peer, Stream } from "../packets/peer.ts";
 import { packetsFor, PacketType } from "../packets/system_header.ts";
 import { payloadBytes } from "../support/arguments.ts";
+import { isUnchanged } from "../support/bytes.ts";
 import { Role, type Wait, type Waiter } from "../support/wait.ts";
 
 export class Replies {
@@ -101,7 +102,7 @@ class Reply implements Stream, Waiter {
   }
 
   write(at: number): boolean {
-    if (this.#bytes.length !== this.#length) this.#core.waitTable.failDetached(this.wait);
+    if (!isUnchanged(this.#bytes, this.#length)) this.#core.waitTable.failDetached(this.wait);
     if (this.wait.settle === undefined || (this.#mayOffer && this.#offer(at))) return false;
     this.#sentBytes += writePacket(this.peer, at, this.#token, this.#bytes, this.#sentBytes);
     if (this.#sentBytes < this.#length) return true;
@@ -112,7 +113,7 @@ class Reply implements Stream, Waiter {
   offerAnswered(wasTaken: boolean): void {
     if (this.#ticket === NO_TICKET) return;
     this.#endOffer();
-    if (wasTaken && this.#bytes.length === this.#length) this.finish();
+    if (wasTaken && isUnchanged(this.#bytes, this.#length)) this.finish();
     else this.peer.schedule(this);
   }
 

@@ -6,6 +6,16 @@ const WORD_LOOP_BYTES_MAX = 128;
 
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
+/** False once its owner has transferred or shrunk it. In optimised code of Node.js 22, `length` can miss that. */
+export function isIntact(bytes: Uint8Array, length: number): boolean {
+  return bytes.byteLength >= length;
+}
+
+/** The same for what is being sent, which must not have grown either. */
+export function isUnchanged(bytes: Uint8Array, length: number): boolean {
+  return bytes.byteLength === length;
+}
+
 export function copyBytes(
   to: Uint8Array,
   toOffset: number,

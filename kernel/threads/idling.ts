@@ -1,6 +1,8 @@
-// The waiting policy: what a node does when it looks at its link and finds nothing. It goes by three facts.
+// The waiting policy: what a node does when it looks at its link and finds nothing. It goes by four facts.
 //
 //   Is there a core for each node?  Then it polls. If not, it yields the core between polls, as the peer may need it.
+//   Did a yield cost it the core?   Then something here computes for whole time slices. The OS puts a thread that it
+//                                   wakes ahead of that, so for a while the node blocks and does not poll.
 //   How much has it worked lately?  It may poll twice as long as that, up to POLL_MS_MAX. So a solver polls through
 //                                   its peer's computing, while a server that seldom has work soon sleeps.
 //   What did the user ask for?      "busy" never stops polling while a call waits, and "quiet" never starts.
@@ -14,7 +16,10 @@ const POLL_MS_MAX = 5;
 const POLL_MS_PER_WORK_MS = 2;
 /** A shorter wait counts as part of the work. It is also the longest nap. */
 const SHORT_WAIT_MS = 1;
-/** While a node polls, its timers and I/O get a turn this often. */
+/** After a yield that was no short wait, the node blocks for this many times as long before it tries another. */
+const BLOCK_MS_PER_LOST_MS = 8;
+const BLOCK_MS_MAX = 100;
+/** While a node polls, its timers and I/O get a turn this often, and so do other threads that want its core. */
 const TURN_PERIOD_MS = 0.05;
 
 /** About a microsecond, in which an answer comes from a peer that was polling. */
@@ -56,6 +61,7 @@ export class Idling {
   #workStartMs: number;
   #earnedMs = 0;
   #wasShort = true;
+  #blocksUntilMs = -Infinity;
 
   constructor({ clock, interrupts, cores = OWN_CORE }: Hal, policy: WaitPolicy, isGuest: boolean) {
     this.#clock = clock;
@@ -103,27 +109,39 @@ export class Idling {
     if (!this.#line.pollable) return Idle.Sleep;
     const looks = ++this.#looks;
     if (looks <= LOOKS_BEFORE_YIELDING && isAwaited) return Idle.Microtask;
-    const { yieldCore } = this.#cores;
-    if (this.#policy === "quiet" || (this.#sharesCores && yieldCore === undefined && this.#policy === "auto")) {
-      return this.#napOrSleep(isAwaited);
-    }
+    if (!this.#mayPoll) return this.#napOrSleep(isAwaited);
     if (!isAwaited) return this.#waitedMs() < POLL_MS_MIN ? Idle.Turn : this.#sleep();
+    if (!this.#sharesCores && looks <= this.#looksBetweenAwaits) return Idle.Microtask;
+    if (!this.#sharesCores && this.#isTimed && looks % LOOKS_PER_CLOCK_READING !== 0) return Idle.Nothing;
 
-    // A guest gives up its core only after a turn, when its other work is known to be done.
-    const isEarly = looks <= (this.#sharesCores && this.#isGuest ? 0 : this.#looksBetweenAwaits);
-    if (this.#sharesCores && (isEarly || this.#isTimed)) yieldCore?.();
-    else if (this.#isTimed && looks % LOOKS_PER_CLOCK_READING !== 0) return Idle.Nothing;
-    if (isEarly && !(this.#sharesCores && looks % LOOKS_PER_CLOCK_READING === 0)) return Idle.Microtask;
-
+    const hadBegun = this.#isTimed;
     if (this.#waitedMs() >= this.#allowanceMs) return this.#sleep();
-    if (this.#latestMs - this.#turnMs < TURN_PERIOD_MS) return Idle.Nothing;
+    // Until it has had a turn, the program may have more to do. A node that shares its core cannot afford to ask.
+    const isTurnDue = hadBegun ? this.#latestMs - this.#turnMs >= TURN_PERIOD_MS : this.#isGuest || !this.#sharesCores;
+    if (isTurnDue ? hadBegun : this.#sharesCores) this.#yieldCore();
+    if (!isTurnDue) return this.#sharesCores ? Idle.Microtask : Idle.Nothing;
     this.#turnMs = this.#latestMs;
     return Idle.Turn;
+  }
+
+  get #mayPoll(): boolean {
+    if (this.#policy !== "auto") return this.#policy === "busy";
+    return this.#latestMs >= this.#blocksUntilMs && !(this.#sharesCores && this.#cores.yieldCore === undefined);
   }
 
   get #allowanceMs(): number {
     if (this.#policy === "busy") return Infinity;
     return this.#isGuest ? POLL_MS_MIN : Math.max(this.#earnedMs, POLL_MS_MIN);
+  }
+
+  #yieldCore(): void {
+    const beforeMs = this.#latestMs;
+    this.#cores.yieldCore?.();
+    this.#latestMs = this.#clock.nowMs();
+    const lostMs = this.#latestMs - beforeMs;
+    if (lostMs >= SHORT_WAIT_MS) {
+      this.#blocksUntilMs = this.#latestMs + Math.min(BLOCK_MS_PER_LOST_MS * lostMs, BLOCK_MS_MAX);
+    }
   }
 
   /** For a node that may not poll. A nap ends sooner than a sleep, but holds up timers, so it is for short waits. */
@@ -152,7 +170,7 @@ export class Idling {
   #beginWait(): void {
     const nowMs = this.#startMs = this.#latestMs;
     this.#isTimed = true;
-    this.#turnMs = -Infinity;
+    this.#turnMs = nowMs;
     this.#sharesCores = this.#cores.areShared;
     this.#earnedMs = Math.min(this.#earnedMs + POLL_MS_PER_WORK_MS * (nowMs - this.#workStartMs), POLL_MS_MAX);
   }

@@ -6,11 +6,13 @@ import { Idle, Idling } from "./idling.ts";
 const LOOK_MS = 0.0001;
 
 /** A node on virtual time, on which each look takes a tenth of a microsecond. */
-function node({ policy = "auto" as WaitPolicy, areShared = false, canYield = true, isGuest = false } = {}) {
+function node(
+  { policy = "auto" as WaitPolicy, areShared = false, canYield = true, isGuest = false, yieldMs = 0 } = {},
+) {
   let nowMs = 0, dueMs = 0;
   const counts = { yields: 0, naps: 0, sleeps: 0, turns: 0, polledMs: 0, longestUnturnedMs: 0 };
   const nap = (limitMs: number) => (counts.naps++, nowMs = Math.min(nowMs + limitMs, dueMs));
-  const cores = { areShared, yieldCore: canYield ? () => counts.yields++ : undefined };
+  const cores = { areShared, yieldCore: canYield ? () => (counts.yields++, nowMs += yieldMs) : undefined };
   const hal = { clock: { nowMs: () => nowMs }, interrupts: { pollable: true, nap }, cores } as unknown as Hal;
   const idling = new Idling(hal, policy, isGuest);
   /** Works, and then waits for something that comes after `waitMs`. */
@@ -37,8 +39,9 @@ function node({ policy = "auto" as WaitPolicy, areShared = false, canYield = tru
 
 Deno.test("a solver with a core of its own polls through its peer's computing, and timers get their turns", () => {
   for (const workMs of [0.02, 0.2, 2]) {
-    const { sleeps, yields, naps, longestUnturnedMs } = node().repeat(20, workMs, workMs / 2);
-    assertEquals({ sleeps, yields, naps }, { sleeps: 0, yields: 0, naps: 0 });
+    const { sleeps, yields, naps, turns, longestUnturnedMs } = node().repeat(20, workMs, workMs / 2);
+    assertEquals({ sleeps, naps }, { sleeps: 0, naps: 0 });
+    assertLessOrEqual(yields, turns);
     assertLessOrEqual(longestUnturnedMs, 0.06);
   }
 });
@@ -68,6 +71,15 @@ Deno.test("a node that shares its core yields it between polls, and does not pol
   assertGreater(yields, 0.9 * polledMs / LOOK_MS);
   idling.noteSend();
   assertEquals([sleeps, idling.pollsInCall()], [0, 0]);
+});
+
+Deno.test("a node whose yields lose it the core for a time slice seldom yields, and naps instead", () => {
+  for (const areShared of [false, true]) {
+    const { yields, naps } = node({ areShared, yieldMs: 3 }).repeat(1000, 0.02, 0.1);
+    assertLessOrEqual(yields, 6);
+    assertGreater(yields, 2);
+    assertGreater(naps, 980);
+  }
 });
 
 Deno.test("a node that may not poll naps through short waits, and sleeps through long ones", () => {
