@@ -14,6 +14,11 @@ Deno.test("what follows the program is the program's, letter for letter", () => 
   assertEquals(parse("--nodes=4 -- -odd.ts -- a", true), [{ nodes: "4" }, "-odd.ts -- a"]);
 });
 
+Deno.test("a flag that need not have a value takes one only after =", () => {
+  assertEquals(parse("--inspect 3 --inspect", true), [{ inspect: "" }, "3 --inspect"]);
+  assertEquals(parse("--inspect-wait=2 a", true), [{ "inspect-wait": "2" }, "a"]);
+});
+
 Deno.test("a demo's flags may stand anywhere", () => {
   assertEquals(parse("wordcount -n 2 01 --stats -- -n", false), [{ nodes: "2", stats: "" }, "wordcount 01 -n"]);
 });

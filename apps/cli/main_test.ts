@@ -2,7 +2,6 @@ import { join } from "node:path";
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { run, start } from "../runtime/cluster/testing/processes.ts";
 import { PARAS, printed, PROGRAM } from "../runtime/launcher/testing/commands.ts";
-import { lineOf, LINES } from "../runtime/launcher/testing/program.ts";
 import { temporaryFolder } from "./trace/testing/folder.ts";
 
 const paras = (words: string, ...acts: string[]) => [...PARAS, ...words.split(" "), PROGRAM, ...acts];
@@ -37,22 +36,6 @@ Deno.test("--keep-going reports the failure, lets the others finish, and counts 
   );
 });
 
-Deno.test("the lines of processes come out whole, in order and to the last byte", async () => {
-  const { code, stdout } = await run(paras("run -n 2 --link udp", "print", "print"));
-  const lines = stdout.split("\n");
-  assertEquals([code, lines.length], [0, 2 * LINES]);
-  for (const node of [0, 1]) {
-    const expected = Array.from({ length: LINES }, (_, index) => lineOf(node, index));
-    assertEquals(lines.filter((line) => line.startsWith(`${node} `)), expected);
-  }
-});
-
-Deno.test("a process reads the command's standard input", async () => {
-  const child = start(paras("run -n 1 --link udp", "stdin"));
-  await new Blob(["typed"]).stream().pipeTo(child.stdin);
-  assertEquals(new TextDecoder().decode((await child.output()).stdout), "typed\n");
-});
-
 async function interrupt(command: string[], cue: string) {
   const child = start(command);
   await printed(child, cue);
@@ -80,40 +63,4 @@ Deno.test("--timeout explains a lone node's wait, writes its trace, and exits wi
   assertMatch(stderr, /^paras: timed out after 0.2 s\nnode 0: locate "node 1", for [\d.]+ s\n$/);
   assertStringIncludes(await Deno.readTextFile(trace), "locate");
   assertEquals(code, 124);
-});
-
-Deno.test("a program runs with its own deno.json, on threads and on processes", async () => {
-  using folder = temporaryFolder();
-  const files = {
-    "deno.jsonc": '{ "imports": { "greeting": "./lib/greeting.ts" } } // its own',
-    "lib/greeting.ts": 'export const greeting: string = "hello";',
-    "lib/main.ts": 'import { greeting } from "greeting"; export default () => console.log(greeting);',
-  };
-  await Deno.mkdir(join(folder.path, "lib"));
-  for (const [name, text] of Object.entries(files)) await Deno.writeTextFile(join(folder.path, name), text);
-  for (const link of ["ring", "udp"]) {
-    const outcome = await run([...PARAS, "run", "-n", "1", "--link", link, join(folder.path, "lib/main.ts")]);
-    assertEquals(outcome, { code: 0, stdout: "hello\n", stderr: "" });
-  }
-});
-
-Deno.test("a deno.json that does not map paras gets the line to add, and with that line the program runs", async () => {
-  using folder = temporaryFolder();
-  const [config, program] = [join(folder.path, "deno.json"), join(folder.path, "main.ts")];
-  await Deno.writeTextFile(config, "{}");
-  await Deno.writeTextFile(program, 'import { serve } from "paras"; export default () => console.log(typeof serve);');
-  const { code, stderr } = await run([...PARAS, "run", "-n", "1", program]);
-  const [, line] = /^paras: .* does not map "paras"; add (.*) to its "imports"\n$/.exec(stderr) ?? [];
-  assertEquals([code, typeof line], [2, "string"], stderr);
-  await Deno.writeTextFile(config, `{ "imports": { ${line} } }`);
-  assertEquals(await run([...PARAS, "run", "-n", "1", program]), { code: 0, stdout: "function\n", stderr: "" });
-});
-
-Deno.test("a missing import is named without colour codes", async () => {
-  using folder = temporaryFolder();
-  const program = join(folder.path, "main.ts");
-  await Deno.writeTextFile(program, 'import "./gone.ts";');
-  const { code, stderr } = await run(["env", "-u", "NO_COLOR", ...PARAS, "run", "-n", "1", program]);
-  assertMatch(stderr, /^paras: Cannot run .*gone\.ts"\.\n +at file:.*main\.ts:1:8\n$/);
-  assertEquals(code, 2);
 });

@@ -54,7 +54,7 @@ async function debug(running: Running, pauseMs: number): Promise<unknown> {
   const [url] = await running.printed(/ws:\/\/127\.0\.0\.1:\S+(?=\n)/, "stderr");
   using client = await InspectorClient.connect(url);
   await client.call("Debugger.enable");
-  const { scriptId } = await breakAtFirstStatement(client);
+  const { scriptId } = await breakInProgram(client);
   const { callFrames: [{ callFrameId, location }] } = await client.event("Debugger.paused");
   assertEquals(location.scriptId, scriptId);
   const { result } = await client.call("Debugger.evaluateOnCallFrame", { callFrameId, expression: "kernel.nodeId" });
@@ -64,11 +64,11 @@ async function debug(running: Running, pauseMs: number): Promise<unknown> {
   return result.value;
 }
 
-async function breakAtFirstStatement(client: InspectorClient): Promise<{ scriptId: string }> {
-  // A line of the JavaScript that Deno makes of the file, which has lost the empty one.
-  await client.call("Debugger.setBreakpointByUrl", { urlRegex: "/sum\\.ts$", lineNumber: 3 });
+async function breakInProgram(client: InspectorClient): Promise<{ scriptId: string }> {
+  // A line of the JavaScript that Deno makes of the file, within the function.
+  const { locations } = await client.call("Debugger.setBreakpointByUrl", { urlRegex: "/sum\\.ts$", lineNumber: 3 });
   await client.call("Runtime.runIfWaitingForDebugger");
-  return (await client.event("Debugger.breakpointResolved")).location;
+  return locations[0] ?? (await client.event("Debugger.breakpointResolved")).location;
 }
 
 for (const link of LINKS) {

@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { start } from "../../runtime/cluster/testing/processes.ts";
-import { allGone, PARAS } from "../../runtime/launcher/testing/commands.ts";
+import { inputBroken, PARAS } from "../../runtime/launcher/testing/commands.ts";
 
 export const STOPPABLE = fileURLToPath(new URL("stoppable.ts", import.meta.url));
 
@@ -47,7 +47,7 @@ export class Running {
   /** Resolves when it and all that it started have gone. The lines that say "ready" are left out. */
   async ended(): Promise<{ code: number; stdout: string; stderr: string }> {
     const { code } = await this.child.status;
-    await Promise.all([this.#read, allGone(this.child)]);
+    await Promise.all([this.#read, inputBroken(this.child)]);
     return { code, stdout: this.output.stdout.replaceAll("ready\n", ""), stderr: this.output.stderr };
   }
 }

@@ -1,69 +1,20 @@
-import { assert, assertEquals, assertInstanceOf, assertMatch, assertRejects, assertStrictEquals } from "@std/assert";
+import { assertRejects } from "@std/assert";
 import { ParasError } from "../../../kernel/mod.ts";
 import { launch, type LaunchOptions } from "./mod.ts";
-import { LINKS, PROGRAM } from "./testing/commands.ts";
-import { values } from "./testing/program.ts";
+import { PROGRAM } from "./testing/commands.ts";
+import { act, testLaunchOn } from "./testing/launch_cases.ts";
 
-const act = (args: string[], options: LaunchOptions) => launch(PROGRAM, { nodes: args.length, args, ...options });
+for (const link of ["loopback", "ring"] as const) {
+  testLaunchOn(link);
 
-for (const link of LINKS) {
-  Deno.test(`${link}: results are structured clones by node id, and a leftover wait spoils nothing`, async () => {
-    assertEquals(await act(["values", "leave a watch"], { link }), [values(0), undefined]);
-  });
-
-  Deno.test(`${link}: the node that fails first is the one reported, with its own error and stack`, async () => {
-    const error = await assertRejects(() => act(["call", "throw when called"], { link }), ParasError);
-    assertEquals([error.code, error.message], ["node-down", "node 1 failed: RangeError: boom"]);
-    assertInstanceOf(error.cause, RangeError);
-    assertEquals(Reflect.get(error.cause, "code"), "E_BOOM");
-    assertMatch(error.cause.stack!, /^RangeError: boom(\n +at .*testing\/program\.ts.*)+$/);
-  });
-
-  Deno.test(`${link}: with keepGoing, each way of failing takes only its own node's place`, async () => {
-    const results = await act(["call", "throw when called", "timer", "reject", "exit", "function", "id"], {
-      link,
-      keepGoing: true,
-    });
-    assertEquals(results.pop(), 6);
-    assert(results.every((result) => result instanceof ParasError));
-    assertMatch(results.pop()!.message, /^node 5 returned a value that cannot be copied/);
-    assertEquals(results.map(({ message }) => message), [
-      "node 0 failed: Error: saw node-down",
-      "node 1 failed: RangeError: boom",
-      "node 2 failed: RangeError: boom",
-      "node 3 failed: Error: unhandled",
-      "node 4 exited with code 0",
-    ]);
-  });
-}
-
-// A node on shm is always waiting on its doorbell, so its event loop never runs dry.
-for (const link of LINKS.filter((link) => link !== "shm")) {
   Deno.test(`${link}: a program that can never settle fails`, async () => {
     await assertRejects(() => act(["id", "stall"], { link }), ParasError, "node 1 can never finish");
   });
 }
 
-for (const link of LINKS.filter((link) => link === "shm" || link === "udp")) {
-  Deno.test(`${link}: the others hear of a killed process from the launcher, not from its silence`, async () => {
-    const results = await act(["call", "die when called"], { link, keepGoing: true, silenceMs: 1e9 });
-    assertEquals(results.map(String), [
-      "ParasError: node 0 failed: Error: saw node-down",
-      "ParasError: node 1 was killed by SIGKILL",
-    ]);
-  });
-}
-
-for (const link of ["ring", "udp"] as const) {
-  Deno.test(`${link}: an abort stops the nodes and rejects with its reason`, async () => {
-    const signal = AbortSignal.timeout(100);
-    assertStrictEquals(await act(["never"], { link, signal }).catch((reason) => reason), signal.reason);
-  });
-
-  Deno.test(`${link}: an error that the program's own listener cancels is no failure`, async () => {
-    assertEquals(await act(["handled"], { link }), [true]);
-  });
-}
+Deno.test("a thread that uses what only a process has is told which links have it", async () => {
+  await assertRejects(() => act(["prompt"], { link: "ring" }), ParasError, "use the shm or udp link");
+});
 
 Deno.test("a module that is no program is refused by name", async () => {
   await assertRejects(() => launch("no such file.ts"), Error, '"no such file.ts": there is no such file');

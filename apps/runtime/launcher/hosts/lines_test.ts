@@ -46,3 +46,18 @@ Deno.test("a broken sink fails its own writer and no other", async () => {
   await new LineWriter(sink).write(bytes("a\n"));
   assertEquals(sink.text, "a\n");
 });
+
+Deno.test("the start of a line shows after a pause, and another source waits for its end", async () => {
+  const shown = Promise.withResolvers<void>();
+  let text = "";
+  const sink = {
+    write: (
+      data: Uint8Array,
+    ) => (text += new TextDecoder().decode(data), shown.resolve(), Promise.resolve(data.length)),
+  };
+  const [asking, other] = [new LineWriter(sink), new LineWriter(sink)];
+  await asking.write(bytes("Continue? "));
+  await shown.promise;
+  await Promise.all([other.write(bytes("other\n")), asking.write(bytes("Good\n"))]);
+  assertEquals(text, "Continue? Good\nother\n");
+});

@@ -33,10 +33,15 @@ export async function printed(child: Deno.ChildProcess, text: string): Promise<v
 }
 
 /** Resolves when the process and all its nodes have gone, which breaks the standard input that they share. */
-export async function allGone(child: Deno.ChildProcess): Promise<void> {
+export async function inputBroken(child: Deno.ChildProcess): Promise<void> {
   const writer = child.stdin.getWriter();
   for (let tries = 0; tries < 3000; tries++, await delay(10)) {
     if (await writer.write(new Uint8Array(1)).then(() => false, () => true)) return;
   }
   throw new Error(`A node has outlived its launcher, process ${child.pid}`);
+}
+
+export async function allGone(child: Deno.ChildProcess): Promise<void> {
+  await inputBroken(child);
+  await child.output();
 }

@@ -41,6 +41,13 @@ const ACTS: Record<string, (kernel: Kernel, args: string[]) => unknown> = {
   timer: () => (setTimeout(explode), never()),
   reject: () => void Promise.reject(new Error("unhandled")),
   exit: () => Deno.exit(0),
+  "set code": () => void (Deno.exitCode = 3),
+  "throw a tree": () =>
+    Promise.reject(new AggregateError([new Error("inner")], "", { cause: new Map([[1n, Float32Array.of(2)]]) })),
+  "throw a value": () => Promise.reject({ status: 404 }),
+  "hide a URL": () => ({ links: ["", new URL("file:///")] }),
+  prompt: () => prompt(),
+  receive: (kernel) => kernel.createPort().blockReceive(),
   function: () => explode,
   stall: () => new Promise(() => {}),
   never,

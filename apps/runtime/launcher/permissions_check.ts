@@ -21,3 +21,13 @@ Deno.test("what is denied to the launcher is not granted to its processes", asyn
   const { stdout, stderr } = await run(script(["-A", "--deny-write=/denied", "--deny-ffi"], "udp", "permissions"));
   assertEquals(stdout + stderr, '[["prompt","granted","prompt"]]\n');
 });
+
+for (const link of ["ring", "udp"]) {
+  Deno.test(`${link}: permissions that are granted in part are enough`, async () => {
+    const denials = ["--deny-ffi=/denied", "--deny-read=/denied", "--deny-env=SECRET", "--deny-sys=hostname"];
+    for (const permissions of [["-A", ...denials], [...LEAST_PERMISSIONS.udp, "--allow-ffi=/elsewhere"]]) {
+      const { stdout, stderr } = await run(script(permissions, link, "id", "id"));
+      assertEquals(stdout + stderr, "[0,1]\n");
+    }
+  });
+}
