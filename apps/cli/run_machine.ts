@@ -56,7 +56,7 @@ export async function runMachine(command: Command): Promise<number> {
   const exitCode = stop?.exitCode === ExitCode.TimedOut
     ? stop.exitCode
     : failureCode ?? stop?.exitCode ?? ExitCode.Done;
-  if (exitCode !== ExitCode.Done) killDescendants(bearersOf(mark).filter(({ processId }) => processId !== process.pid));
+  if (exitCode !== ExitCode.Done) killDescendants(bearersOf([mark]));
   if (trace !== undefined && (failure?.cause as Error | undefined)?.name !== "UsageError") {
     const { writeTrace } = await import("./trace/mod.ts");
     const options = { showsInner: command.showsInner, hasFailed: exitCode !== ExitCode.Done };

@@ -34,9 +34,14 @@ export function newMark(): string {
   return `PARAS_MARK_${crypto.randomUUID().replaceAll("-", "")}`;
 }
 
-export function bearersOf(mark: string): Descendant[] {
-  const ids = systemFiles.list("/proc").filter((name) => /^\d+$/.test(name));
-  return ids.filter((id) => systemFiles.read(`/proc/${id}/environ`).includes(`${mark}=`)).map(identify);
+/** The other processes that have any of these marks. */
+export function bearersOf(marks: readonly string[]): Descendant[] {
+  if (marks.length === 0) return [];
+  const bears = (id: string): boolean =>
+    systemFiles.read(`/proc/${id}/environ`).split("\0").some((entry) => marks.includes(entry.split("=")[0]));
+  return systemFiles.list("/proc").filter((id) => /^\d+$/.test(id) && Number(id) !== process.pid && bears(id)).map(
+    identify,
+  );
 }
 
 /** Kills those that still run, with all that they have started since. */

@@ -34,6 +34,7 @@ export class FixedMachine {
   readonly #hosts: Host[] = [];
   readonly #watchers = new Set<() => void>();
   #isSettled = false;
+  #wasKilled = false;
   /** A node may be the first to notice the signal. */
   #isWindingDown = false;
 
@@ -92,18 +93,16 @@ export class FixedMachine {
 
   /** Ends every host now, with no word to its programs. `stop` is still to be called. */
   kill(): void {
-    this.#isSettled = true;
+    this.#isSettled = this.#wasKilled = true;
     for (const host of this.#hosts) host.kill();
   }
 
   /** Resolves when no thread or process is left, and all their output is written. */
   async stop(): Promise<void> {
-    const hasFailed = this.failures.length > 0 || this.nodes.some((node) => !node.hasEnded);
-    const ended = this.#hosts.filter((host) => [...host.nodes.values()].every((node) => node.hasEnded && !node.error));
+    const hasFailed = this.#wasKilled || this.nodes.some((node) => node.error || !node.hasEnded);
     this.#isSettled = true;
     await Promise.all(this.#hosts.map((host) => host.stop()));
-    // The others see to that themselves.
-    if (hasFailed) ended.forEach((host) => host.killDescendants());
+    if (hasFailed) Host.killDescendants(this.#hosts);
     this.#fabric.close?.();
   }
 

@@ -96,7 +96,7 @@ export type Order =
 export type NodeReport =
   | { readonly kind: "started" | "ended"; readonly nodeId: number }
   /** Its program is over, and has not failed. The result is packed. */
-  | { readonly kind: "returned"; readonly nodeId: number; readonly result?: Uint8Array; readonly exitCode: number }
+  | { readonly kind: "returned"; readonly nodeId: number; readonly result?: Uint8Array }
   | { readonly kind: "failed"; readonly nodeId: number; readonly failure: Failure }
   | { readonly kind: "snapshot"; readonly nodeId: number; readonly snapshot: Snapshot };
 

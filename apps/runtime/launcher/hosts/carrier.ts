@@ -15,11 +15,13 @@ export interface Carrier {
   readonly wasRefused?: boolean;
   /** Resolves after `exited`, when its output is written. */
   readonly gone: Promise<unknown>;
+  /** What a process and all its descendants have in their environment. */
+  readonly mark?: string;
   send(order: Order): void;
   /** Whether it keeps this process alive, as it does at first. */
   keepAlive(on: boolean): void;
   kill(): void;
-  /** The processes that it has started, as far as they can be found now. */
+  /** The processes that it has started, while it runs. */
   descendants(): Descendant[];
 }
 

@@ -1,5 +1,5 @@
 // The launcher's hold on one thread or process: it follows the nodes there, and sees that the host ends.
-import { type Descendant, killDescendants } from "../../../../ccp/platform/mod.ts";
+import { bearersOf, type Descendant, killDescendants } from "../../../../ccp/platform/mod.ts";
 import { unpack } from "../../values/mod.ts";
 import { deathOf, exitOf, type Failure, NodeError } from "../failure.ts";
 import {
@@ -61,8 +61,6 @@ export class Host {
   readonly #signals = new Map<string, { nodeIds: readonly number[]; stopRelay(): void }>();
   readonly #exiting = Promise.withResolvers<void>();
   readonly #descendants: Descendant[] = [];
-  /** The nodes of one thread share an exit code. This is the first that returned with it set. */
-  #exitCodeOwner: number | undefined;
   /** Once the launcher has begun to end the host, nothing that its nodes do is a failure. */
   #isStopped = false;
   #killedAs: Exit | undefined;
@@ -169,7 +167,6 @@ export class Host {
     else if (report.kind === "started") node.hasStarted = true;
     else if (report.kind === "returned") {
       Object.assign(node, { hasReturned: true, result: report.result && unpack(report.result) });
-      if (report.exitCode !== 0) this.#exitCodeOwner ??= report.nodeId;
     } else {
       node.hasEnded = true;
       if (this.#isOver()) within(LINGER_MS + EXIT_HANDLERS_MS, this.gone).then((hasGone) => hasGone || this.kill());
@@ -192,11 +189,17 @@ export class Host {
 
   #exited(given: Exit): void {
     const { how, code, signal } = this.#exit = this.#killedAs ?? given;
-    const failureOf = (nodeId: number): Failure => code ? exitOf(nodeId, code) : { ...deathOf(nodeId, how), signal };
+    // The nodes of a thread share its heap and its exit code.
+    const hedged = this.nodes.size > 1 ? `${how}, or another node of its thread did` : how;
+    const failureOf = (nodeId: number): Failure => ({
+      ...exitOf(nodeId, code ?? 0),
+      ...deathOf(nodeId, hedged),
+      signal,
+    });
     this.#leaveRelay();
     for (const { stopRelay } of this.#signals.values()) stopRelay();
     if (code !== 0 && !this.#some((node) => node.error || !node.hasEnded)) {
-      const nodeId = this.#exitCodeOwner ?? [...this.nodes.keys()][0];
+      const [nodeId] = this.nodes.keys();
       this.#fail(nodeId, { ...failureOf(nodeId), ...code && { text: "" } });
     }
     for (const [nodeId, node] of this.nodes) {
@@ -205,12 +208,13 @@ export class Host {
       node.hasEnded = true;
       this.#listener.died?.(nodeId, how);
     }
-    if (this.#isStopped || this.#some((node) => node.error)) this.killDescendants();
+    if (!this.#isStopped && this.#some((node) => node.error)) Host.killDescendants([this]);
     this.#listener.changed();
   }
 
-  /** Kills the processes that its programs have left behind. Call it when it has exited. */
-  killDescendants(): void {
-    killDescendants([...this.#descendants, ...this.#carrier.descendants()]);
+  /** Kills the processes that hosts have left behind. One that fails by itself needs no such call. */
+  static killDescendants(hosts: readonly Host[]): void {
+    const marks = hosts.flatMap((host) => host.#carrier.mark ?? []);
+    killDescendants([...hosts.flatMap((host) => host.#descendants), ...bearersOf(marks)]);
   }
 }

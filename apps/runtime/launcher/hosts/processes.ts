@@ -4,7 +4,6 @@ import type { Socket } from "node:net";
 import process from "node:process";
 import type { Readable } from "node:stream";
 import {
-  bearersOf,
   descendantsOfProcess,
   executablePath,
   ffiObstacle,
@@ -114,7 +113,8 @@ function supervise(child: ChildProcess, mark: string, listener: CarrierListener)
     send: (order) => void (orders.writable && orders.write(toFrame(order))),
     keepAlive: (on) => keepAlive(child, on),
     kill: () => void child.kill("SIGKILL"),
-    descendants: () => isRunning ? descendantsOfProcess(child.pid!) : bearersOf(mark),
+    descendants: () => isRunning ? descendantsOfProcess(child.pid!) : [],
+    mark,
   };
 }
 

@@ -1,5 +1,5 @@
 // One node's run, from loading its program to leaving the machine.
-import { exitCode, hostClock, setArguments } from "../../../../ccp/platform/mod.ts";
+import { hostClock, setArguments } from "../../../../ccp/platform/mod.ts";
 import type { Hal } from "../../../../hal/mod.ts";
 import type { Node } from "../../../../kernel/mod.ts";
 import { startNode } from "../../node.ts";
@@ -100,7 +100,7 @@ export class NodeRun {
   exited(code: number): void {
     if (code !== 0 || !(this.#isStopExpected || this.isOver)) return this.#fail(exitOf(this.nodeId, code));
     if (this.isOver) return;
-    if (this.isBusy) this.#report({ kind: "returned", nodeId: this.nodeId, exitCode: 0 });
+    if (this.isBusy) this.#report({ kind: "returned", nodeId: this.nodeId });
     this.#phase = "ended";
     this.#leave();
   }
@@ -175,10 +175,9 @@ export class NodeRun {
   }
 
   async #reportResult(value: unknown): Promise<void> {
-    const code = exitCode();
     try {
       const result = this.#job.wantsResult ? await pack(value, "result") : undefined;
-      this.#report({ kind: "returned", nodeId: this.nodeId, result, exitCode: code });
+      this.#report({ kind: "returned", nodeId: this.nodeId, result });
     } catch (error) {
       this.#fail(deathOf(this.nodeId, `returned a value that cannot be copied: ${(error as Error).message.trim()}`));
     }

@@ -39,7 +39,13 @@ export function testLaunchOn(link: Link): void {
   });
 
   Deno.test(`${link}: an exit code is its node's failure, and cuts no other node short`, async () => {
-    const error = await assertRejects(() => act(["id", "set code"], { link }), ParasError, "node 1 exited with code 3");
+    const error = await assertRejects(() => act(["id", "set code"], { link }), ParasError);
+    assertEquals(
+      error.message,
+      link === "loopback"
+        ? "node 0 exited with code 3, or another node of its thread did"
+        : "node 1 exited with code 3",
+    );
     assertEquals([Reflect.get(error, "exitCode"), Deno.exitCode], [3, 0]);
   });
 
