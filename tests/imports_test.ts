@@ -15,7 +15,7 @@ const MAY_IMPORT: Record<string, string[]> = {
   apps: ["hal", "ccp", "kernel", "nameserver", "multicast"],
 };
 const HOST_API =
-  /\b(Deno|process|globalThis|self|navigator|performance|crypto|console|Date)\.\w|\b(set(Timeout|Interval|Immediate)|new Date|fetch|Math\.random|AbortSignal\.timeout|Atomics\.wait\w*)\(/g;
+  /\b(Deno|process|globalThis|self|navigator|performance|crypto|console|Date)\.\w|(?<![#.])\b(set(Timeout|Interval|Immediate)|new Date|fetch|Math\.random|AbortSignal\.timeout|Atomics\.wait\w*)\(/g;
 
 /** The member's files, other than its tests and their tools, each without its comments. */
 function sourcesOf(member: string): [path: string, code: string][] {
@@ -96,6 +96,19 @@ function usesIn(paths: Iterable<string>, pattern: RegExp): string[] {
 /** What a user's program loads, and what a node's thread or process does. */
 const LIBRARY = reachedFrom([ENTRIES.library, ENTRIES.host].map((entry) => `${entry}.ts`));
 const isPlatform = (path: string): boolean => path.startsWith("ccp/platform/");
+
+Deno.test("no module is in a circle of imports, those of types included", () => {
+  const circles: string[] = [];
+  const finished = new Set<string>();
+  const visit = (path: string, trail: string[]): void => {
+    if (trail.includes(path)) return void circles.push([...trail.slice(trail.indexOf(path)), path].join(" > "));
+    if (finished.has(path)) return;
+    for (const name of new Set(ownImportsOf(path))) visit(name, [...trail, path]);
+    finished.add(path);
+  };
+  for (const path of SOURCES.keys()) visit(path, []);
+  assertEquals(circles, []);
+});
 
 Deno.test("the library, its launcher included, imports neither the benchmark nor the command nor a demo", () => {
   assertGreater(LIBRARY.size, 100);
