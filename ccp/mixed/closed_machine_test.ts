@@ -1,4 +1,4 @@
-import { assertEquals, assertNotEquals, assertThrows } from "@std/assert";
+import { assertEquals, assertNotEquals, assertRejects, assertThrows } from "@std/assert";
 import { testConformance } from "../../hal/conformance.ts";
 import { type Hal, NO_NEWS } from "../../hal/mod.ts";
 import { Probe } from "../../hal/probe.ts";
@@ -7,7 +7,8 @@ import { createRingMemory, openRing } from "../ring/threads.ts";
 import { openUdp, type UdpHal } from "../udp/mod.ts";
 import { Backlog } from "./backlog.ts";
 import { DoorKey } from "./door_key.ts";
-import { compose, type MixedOptions, type NearHal, openMixed, seatInOrder } from "./mod.ts";
+import { lodge } from "./lodging.ts";
+import { compose, meet, type MixedOptions, type NearHal, openMixed, seatInOrder } from "./mod.ts";
 
 const ignore = ffiObstacle() !== undefined;
 
@@ -74,6 +75,35 @@ Deno.test("a door's name and its proofs follow from the secret and the run", () 
   for (const request of [...strangers.map((other) => other.request(7)), [8, proof], [7, key.doorName], [], null]) {
     assertThrows(() => key.guestOf(request), Error, "the secret is wrong");
   }
+});
+
+Deno.test(
+  "a host's memory takes no more guests than it has seats, and nobody once it is settled",
+  { ignore },
+  async () => {
+    const key = new DoorKey({ secret: "sesame" } as MixedOptions, crypto.randomUUID());
+    const apply = (nodeId: number) => lodge({ nodeId, nodeCount: 2, key, signal: new AbortController().signal });
+    const [owner, guest] = [await apply(5), await apply(6)];
+    await assertRejects(() => apply(7), Error, "nodes of a host share memory");
+    owner.settle([5, 6]);
+    const latecomer = await apply(8);
+    assertEquals([owner, guest, latecomer].map(({ ownerId }) => ownerId), [5, 5, 8]);
+    for (const lodging of [owner, guest, latecomer]) lodging.close();
+  },
+);
+
+Deno.test("the meeting goes on without a node that fails, unless that is node 0", async () => {
+  const [two, three] = await Promise.all([2, 3].map((count) => openMachine(Array(count).fill({}), openUdp)));
+  await Promise.all([two[0], three[1]].map(({ ccp }) => ccp.close(false)));
+  await assertRejects(() => meet(two[1], Promise.resolve(1)), Error, "as node 1: node 0 has");
+  const survivors = [three[0], three[2]];
+  const agreements = await Promise.all(survivors.map((hal) => meet(hal, Promise.resolve(0))));
+  assertEquals(agreements.map(({ sharers }) => sharers), [[0, 2], [0, 2]]);
+  // The kernel is still told.
+  const probe = new Probe(survivors[0]);
+  agreements[0].backlog.replay(probe);
+  assertEquals(probe.downs.map(({ peer }) => peer), [1]);
+  await closeAll([two[1], ...survivors]);
 });
 
 const withoutFfi = { permissions: { net: true, ffi: false } };

@@ -8,11 +8,15 @@ const machineOf = (nodeCount: number) => ({ nodeCount, join: freeAddress(), secr
 
 Deno.test("a caller's own mistake is a TypeError or a RangeError", async () => {
   const pair = { ...machineOf(2), nodeId: 1 };
-  const wrongTypes = [null, { nodeId: "1" }, { join: 7000 }, { secret: null }, { secretFile: 1 }, { timeout: "1" }];
+  const wrongTypes = [null, { nodeId: "1" }, { join: 7000 }, { secret: null }, { secretFile: 1 }, { timeout: "1" }, {
+    encrypt: "no",
+  }];
   for (const options of wrongTypes) await assertRejects(() => boot(options as never), TypeError, "Cannot boot");
   const outOfRange = [
     ...[{ nodeCount: 0 }, { nodeCount: 1025 }, { nodeCount: 1.5 }, { nodeId: 2 }, { timeout: -1 }, { poolPackets: 1 }],
-    ...[{ datagramBytes: 1 }, { silenceMs: 0 }, { join: "7000" }, { listen: "localhost" }],
+    ...[{ datagramBytes: 1 }, { silenceMs: 0 }, { join: "7000" }, { listen: "localhost" }, { link: "shm" as never }, {
+      wait: "idle" as never,
+    }],
   ];
   for (const options of outOfRange) await assertRejects(() => boot({ ...pair, ...options }), RangeError);
 });
@@ -52,9 +56,15 @@ Deno.test("nodes start in any order, wrong ones are refused by cause, and the ma
   await Promise.all([
     assertFails(() => start({ nodeId: 0 }), `${machine.join}: the port is in use`),
     assertFails(() => start({ nodeId: 2, nodeCount: 4 }), "the node count is 4 here but 3 on node 0"),
+    assertFails(() => start({ nodeId: 2, encrypt: false }), "encryption is off here but on at node 0"),
     assertFails(() => start({ nodeId: 2, secret: "barley" }), "the secret is wrong", "denied"),
   ]);
-  const [node0, ...others] = await Promise.all([first, Promise.any(twins), start({ nodeId: 2 })]);
+  const [node0, ...others] = await Promise.all([first, Promise.any(twins), start({ nodeId: 2, link: "udp" })]);
+  assertEquals([node0, ...others].map(({ kernel }) => (kernel.stats().link as { name: string }).name), [
+    "mixed",
+    "mixed",
+    "udp",
+  ]);
   await using sender = others[0].kernel, receiver = others[1].kernel;
 
   const port = receiver.createPort();
