@@ -17,6 +17,9 @@ export const ROUTE_BYTES = 72;
 const SPARE_MS = 1000;
 const spares = new Map<Worker, Timer>();
 
+/** Shared memory is freed only once both threads have collected it, which is rare, so the largest part is used again. */
+const lastRoutes = new WeakMap<Worker, Uint8Array>();
+
 const WORKER_DESCRIPTORS = 8;
 
 /** What a pulse needs of its driver. */
@@ -44,9 +47,10 @@ export class PulseThread implements Pulse {
   }
 
   static async open({ nodeCount = CAPACITY_MAX, silenceMs }: Wishes, driver: PulseDriver): Promise<PulseThread> {
-    const memory = createMemory(nodeCount), { post } = driver;
-    const duty = { post, memory, lookMs: silenceMs / LOOKS_PER_SILENCE, looksBeforeBeating: LOOKS_BEFORE_BEATING };
     const worker = takeSpare() ?? await spawn(driver.borrowDescriptor);
+    const memory = createMemory(nodeCount, lastRoutes.get(worker)), { post } = driver;
+    const duty = { post, memory, lookMs: silenceMs / LOOKS_PER_SILENCE, looksBeforeBeating: LOOKS_BEFORE_BEATING };
+    lastRoutes.set(worker, memory.routes);
     try {
       const { port } = await request(worker, duty, "started");
       return new PulseThread(worker, memory, driver, driver.port ?? port);
@@ -73,6 +77,7 @@ export class PulseThread implements Pulse {
   }
 
   follow(member: number, address: Address): void {
+    if (this.#memory.isStopping[0] !== 0) return;
     const place = this.#placeOf(member), route = new Uint8Array(ROUTE_BYTES);
     route.set(this.#driver.encodeRoute(address).subarray(0, ROUTE_BYTES));
     this.#memory.routes.set(route, place * ROUTE_BYTES);
@@ -109,7 +114,7 @@ export class PulseThread implements Pulse {
   }
 }
 
-function createMemory(places: number): PulseMemory {
+function createMemory(places: number, routes: Uint8Array | undefined): PulseMemory {
   const words = (count = 1): Int32Array => new Int32Array(new SharedArrayBuffer(4 * count));
   return {
     isStarted: words(),
@@ -118,7 +123,9 @@ function createMemory(places: number): PulseMemory {
     machineKey: new Uint8Array(new SharedArrayBuffer(KEY_BYTES)),
     ticks: words(),
     followed: words(places),
-    routes: new Uint8Array(new SharedArrayBuffer(places * ROUTE_BYTES)),
+    routes: routes?.length === places * ROUTE_BYTES
+      ? routes
+      : new Uint8Array(new SharedArrayBuffer(places * ROUTE_BYTES)),
     goodbyes: words(places),
     strangers: words(),
     replayed: words(),
