@@ -8,7 +8,8 @@ import type { World } from "./world.ts";
 
 /** Names a message that `poll` misses, or a send that waits although its port and the pool have room for it. */
 export function unbuffered({ machine, messages, multicasts }: World): string | undefined {
-  const owed = new Set(messages.owed(machine.survey())), pools = machine.nodes.map(({ stats }) => stats.packets);
+  const owed = new Set(messages.owed(machine.survey())),
+    pools = new Map(machine.nodes.map((node) => [node, node.stats.packets]));
   const packetsByLane = new Map<string, number>();
   for (const sent of messages.all) {
     const { kind, call, length, takenBy } = sent,
@@ -24,8 +25,8 @@ export function unbuffered({ machine, messages, multicasts }: World): string | u
     if (call.outcome !== "pending" || !lasting || call.intent.isBatched || packets > EAGER_PACKETS_MAX) continue;
     // Multicasts fill the same lane as the root's own messages.
     if (multicasts.all.some((group) => group.node === node && group.memberships.has(port))) continue;
-    const { total, free, lent } = pools[port.node.id];
-    const room = free - lent - (node === port.node ? 0 : planCredit(total, machine.nodes.length).localShare);
+    const { total, free, lent } = pools.get(port.node)!;
+    const room = free - lent - (node === port.node ? 0 : planCredit(total, machine.plan.nodeCount).localShare);
     if (room >= packets) return `${call} waits, though it makes ${packets} packets and the pool has room for ${room}`;
   }
   return undefined;
@@ -33,21 +34,32 @@ export function unbuffered({ machine, messages, multicasts }: World): string | u
 
 /** Names something that a node without ports should not have, or a credit that its two ends count differently. */
 export function leak(machine: Machine): string | undefined {
-  const inTouch = machine.survey(), all = machine.nodes.map((node) => node.stats);
+  const inTouch = machine.survey(), { nodeCount, isOpen } = machine.plan;
+  const all = new Map(machine.nodes.map((node) => [node, node.stats]));
   for (const node of machine.openNodes) {
-    const { packets, ports, waiting, system, credit } = all[node.id];
+    const { packets, ports, waiting, system, credit } = all.get(node)!;
     const left = { ports, packets: packets.total - packets.free, threads: system.multicastThreads };
     const kept = Object.entries({ ...left, sends: waiting.sends, receives: waiting.receives }).find(([, n]) => n !== 0);
     if (kept !== undefined) return `node ${node.id} still has ${kept[1]} ${kept[0]}`;
-    const { remoteCredit } = planCredit(packets.total, machine.nodes.length);
+    const { remoteCredit } = planCredit(packets.total, nodeCount);
     let lentInAll = 0;
-    for (const peer of machine.nodes) {
-      const lent = credit[peer.id]?.lent ?? remoteCredit, held = all[peer.id].credit[node.id]?.held ?? remoteCredit;
+    for (let place = 0; place < nodeCount; place++) {
+      const lent = credit[place]?.lent ?? remoteCredit, peer = place === node.place ? node : machine.holderOf(place);
       lentInAll += lent;
-      const expected = all[node.id].nodesDown.includes(peer.id) ? 0 : peer.isOpen && inTouch(node, peer) ? held : lent;
-      if (lent !== expected) return `node ${node.id} has lent ${lent} to node ${peer.id}, which holds ${expected}`;
+      // A node that has lost its place may still be dealing with this one.
+      if (peer && machine.nodes.some((other) => other.place === place && other !== peer && !other.isGone)) continue;
+      let expected = lent;
+      if (isOpen && (peer === undefined || peer.isGone)) expected = remoteCredit;
+      else if (node.takesForFailed(peer!)) expected = isOpen ? remoteCredit : 0;
+      else if (peer!.isOpen && inTouch(node, peer!) && !machine.isAdrift(node)) {
+        const hasAccount = peer === node || peer!.tap.addressed.has(node.id);
+        expected = hasAccount ? all.get(peer!)!.credit[node.place].held : remoteCredit;
+      }
+      if (lent !== expected) return `node ${node.id} has lent ${lent} to place ${place}, which holds ${expected}`;
     }
-    if (lentInAll !== packets.lent || lentInAll > packets.free) {
+    // The first credit of a place's next holder is lent whether or not the others have had the room meanwhile.
+    const unbacked = isOpen ? (nodeCount - 1) * remoteCredit : 0;
+    if (lentInAll !== packets.lent || lentInAll > packets.free + unbacked) {
       return `node ${node.id} counts ${packets.lent} lent of ${packets.free} free, and its accounts ${lentInAll}`;
     }
   }

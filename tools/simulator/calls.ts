@@ -1,14 +1,15 @@
 // The record of every call, and what holds for all of them: each ends in time, and each error has a true cause.
 import { type ErrorCode, ParasError, type WaitOptions } from "../../kernel/mod.ts";
 import { NEVER, Violation } from "./journal.ts";
-import type { InTouch, Machine, SimulatedNode } from "./machine.ts";
+import type { InTouch, Machine } from "./machine.ts";
+import type { SimulatedNode } from "./node.ts";
 
 /** What a call depends on: a port, a port group, a multicast group or the NameServer. */
 export interface Target {
   readonly node: SimulatedNode;
   readonly label: string;
   deletedAt: number;
-  /** A server's: it goes on after its node has closed. */
+  /** It goes on after its node has closed, as the servers of a closed machine do. */
   readonly isServer?: boolean;
 }
 

@@ -18,6 +18,8 @@ export type Promised =
   | "down stays down"
   | "multicast"
   | "names"
+  | "places"
+  | "roster"
   | "all comes home";
 
 export class Violation extends Error {

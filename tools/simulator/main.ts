@@ -7,7 +7,8 @@ import { addCounters, simulate, type SimulateOptions } from "./simulate.ts";
 const USAGE = `Usage: deno task simulate [--seeds N] [--from S] [--nodes N]   run N seeds (default 1000, from 1)
        deno task simulate --seed S [--nodes N]                 replay one, and print every event
        deno task simulate --scale                              what a node costs as the machine grows
-With --mixed, the nodes of a run share one to three computers, and use the mixed link.`;
+With --mixed, the nodes of a run share one to three computers, and use the mixed link.
+With --open, the machine is an open one: nodes join, leave and crash, and others take their places.`;
 const SEED_MAX = 2 ** 32 - 1;
 const PROGRESS_SEEDS = 500;
 /** Node counts, and how many nodes each sends to. */
@@ -15,8 +16,8 @@ const SCALES = [[16, 1], [64, 1], [256, 1], [1024, 1], [256, 4], [256, 16]];
 
 function parse(args: string[]) {
   const number = { type: "string" } as const, flag = { type: "boolean" } as const;
-  const options = { seeds: number, from: number, seed: number, nodes: number, scale: flag, mixed: flag, help: flag };
-  const { values } = parseArgs({ args, options });
+  const numbers = { seeds: number, from: number, seed: number, nodes: number };
+  const { values } = parseArgs({ args, options: { ...numbers, scale: flag, mixed: flag, open: flag, help: flag } });
   const integer = (name: "seeds" | "from" | "seed" | "nodes", min: number, max: number): number | undefined => {
     const text = values[name];
     if (text === undefined) return undefined;
@@ -26,6 +27,7 @@ function parse(args: string[]) {
   if (values.seed !== undefined && (values.seeds ?? values.from) !== undefined) {
     throw new RangeError("--seed replays one seed, and cannot go with --seeds or --from");
   }
+  if (values.open && values.mixed) throw new RangeError("--open runs on udp alone, and cannot go with --mixed");
   return {
     ...values,
     seeds: integer("seeds", 1, SEED_MAX) ?? 1000,
@@ -61,7 +63,7 @@ async function main(args: string[]): Promise<number> {
     console.error(`Cannot simulate: ${(error as Error).message.split("\n")[0]}`);
     return 2;
   }
-  const { help, scale, seed, seeds, from, nodes: nodeCount, mixed: isMixed } = options;
+  const { help, scale, seed, seeds, from, nodes: nodeCount, mixed: isMixed, open: isOpen } = options;
   if (help) {
     console.log(USAGE);
   } else if (scale) {
@@ -69,9 +71,9 @@ async function main(args: string[]): Promise<number> {
     for (const [nodes, sendsTo] of SCALES) rows.push({ nodes, sendsTo, ...await measure(nodes, sendsTo) });
     console.table(rows);
   } else if (seed !== undefined) {
-    const { digest } = await simulate(seed, { nodeCount, isMixed, print: console.log });
+    const { digest } = await simulate(seed, { nodeCount, isMixed, isOpen, print: console.log });
     console.log(`Seed ${seed} passed, with digest ${digest}`);
-  } else if (await runMany(from, seeds, { nodeCount, isMixed }) > 0) {
+  } else if (await runMany(from, seeds, { nodeCount, isMixed, isOpen }) > 0) {
     return 1;
   }
   return 0;

@@ -3,7 +3,8 @@ import type { Message, MessageKind, WaitOptions } from "../../kernel/mod.ts";
 import { type Call, type Calls, endOf, type Intent, type Patience, type Target } from "./calls.ts";
 import { Buffers, contentOf, isContent, NUMBER_BYTES, numberIn } from "./contents.ts";
 import { NEVER, Violation } from "./journal.ts";
-import type { InTouch, Machine, SimulatedNode } from "./machine.ts";
+import type { InTouch, Machine } from "./machine.ts";
+import type { SimulatedNode } from "./node.ts";
 import { isAlive, type KnownPort, type KnownReceiver, type Ports } from "./ports.ts";
 
 export type SendKind = MessageKind | "dma";
@@ -79,7 +80,7 @@ export class Messages {
     length: number,
     start: (bytes: Uint8Array, options?: WaitOptions) => Promise<Uint8Array | void>,
   ): Sent {
-    const number = this.all.length, key = `${basics.node.id} ${kind} ${length}`;
+    const number = this.all.length, key = `${basics.node.place} ${kind} ${length}`;
     if (this.#short.has(key) && kind !== "control") length += NUMBER_BYTES;
     const bytes = contentOf(number, length);
     const intent: Intent = {
@@ -242,7 +243,11 @@ export class Messages {
   #take(receive: Call, port: KnownPort, from: number, kind: SendKind, bytes: Uint8Array, number?: number): Sent {
     if (bytes.length >= NUMBER_BYTES) number = numberIn(bytes);
     const sent = number === undefined ? this.#short.get(`${from} ${kind} ${bytes.length}`) : this.all[number];
-    const isGenuine = sent?.kind === kind && sent.call.intent.node.id === from &&
+    const meant = sent?.call.intent.target.node;
+    if (kind !== "multicast" && meant?.place === port.node.place && meant !== port.node) {
+      throw new Violation("places", `${receive} got what was meant for node ${meant.id}: ${sent!.call}`);
+    }
+    const isGenuine = sent?.kind === kind && sent.call.intent.node.place === from &&
       (kind === "multicast" || sent.call.intent.target === port) && isContent(bytes, sent.number, sent.length);
     if (!isGenuine) {
       throw new Violation("exactly once", `${receive} got ${bytes.length} bytes that node ${from} never sent there`);

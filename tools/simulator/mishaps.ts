@@ -1,6 +1,7 @@
 // Partitions, pauses and crashes. Each returns how long it lasts.
 import type { Flight } from "../../ccp/udp/testing/network.ts";
-import type { Machine, SimulatedNode } from "./machine.ts";
+import type { Machine } from "./machine.ts";
+import type { SimulatedNode } from "./node.ts";
 
 type Mishap = (machine: Machine, node: SimulatedNode) => number;
 
@@ -8,28 +9,28 @@ const MISHAPS: readonly Mishap[] = [partition, partition, compute, compute, stop
 
 /** Brings a mishap on some node, now. Returns the time at which it is over. */
 export function strike(machine: Machine): number {
-  const { random, nodes, nowMs } = machine;
-  const node = random.pickAny(nodes.filter((node) => !node.crashed && !node.halted && node.pausedUntilMs < nowMs));
-  if (node === undefined) return nowMs;
+  const { random, nowMs, plan } = machine, node = random.pickAny(awake(machine)), mishap = random.pick(MISHAPS);
+  // An open machine is of little interest without its owner.
+  if (node === undefined || (plan.isOpen && node.id === 0 && random.chance(0.6))) return nowMs;
   machine.disturbed = true;
-  return nowMs + random.pick(MISHAPS)(machine, node);
+  return nowMs + mishap(machine, node);
+}
+
+export function awake({ nodes, nowMs }: Machine): SimulatedNode[] {
+  return nodes.filter((node) => !node.isGone && node.pausedUntilMs < nowMs);
 }
 
 /** A run's short outages together stay well within the silence that is allowed. A long one may pass it. */
-function outageMs({ random, plan }: Machine, side: SimulatedNode[], otherSide: SimulatedNode[]): number {
+function outageMs(machine: Machine, side: SimulatedNode[], otherSide: SimulatedNode[]): number {
+  const { random, plan } = machine;
   if (random.chance(0.6)) return random.fraction() ** 2 * plan.silenceMs / 10;
-  for (const a of side) {
-    for (const b of otherSide) {
-      a.severed.add(b);
-      b.severed.add(a);
-    }
-  }
+  for (const a of side) for (const b of otherSide) machine.sever(a, b);
   return (0.7 + random.fraction()) * plan.silenceMs;
 }
 
 /** It may leave some nodes in touch with both sides, and may cut one direction only. */
 function partition(machine: Machine, node: SimulatedNode): number {
-  const { random, nodes, network } = machine;
+  const { random, network } = machine, nodes = machine.nodes.filter(({ isGone }) => !isGone);
   const near = nodes.filter((other) => other === node || random.chance(0.2));
   const far = nodes.filter((other) => !near.includes(other) && random.chance(0.8));
   const [nearHosts, farHosts] = [near, far].map((side) => new Set(side.map(({ host }) => host.address.host)));
@@ -66,16 +67,18 @@ function pause(machine: Machine, node: SimulatedNode, state: "busy" | "stopped",
 }
 
 /** As by SIGKILL: the node says nothing more. */
-function kill(machine: Machine, node: SimulatedNode): number {
+export function kill(machine: Machine, node: SimulatedNode): number {
   node.crashedAt = machine.note(`node ${node.id} is killed`);
+  machine.noteEnd(node);
   machine.journal.count("nodes killed");
   node.host.state = "dead";
   return 0;
 }
 
 /** As when its program throws: the node tries to tell its peers. */
-function fail(machine: Machine, node: SimulatedNode): number {
+export function fail(machine: Machine, node: SimulatedNode): number {
   node.crashedAt = machine.note(`node ${node.id} fails`);
+  machine.noteEnd(node);
   machine.journal.count("nodes failed");
   node.running.crash();
   return 0;

@@ -2,7 +2,8 @@
 import type { MulticastGroup, PortId, WaitOptions } from "../../kernel/mod.ts";
 import type { Call, Calls, Patience, Target } from "./calls.ts";
 import { NEVER, Violation } from "./journal.ts";
-import type { InTouch, Machine, SimulatedNode } from "./machine.ts";
+import type { InTouch, Machine } from "./machine.ts";
+import type { SimulatedNode } from "./node.ts";
 import type { Messages, Sent } from "./messages.ts";
 import { NAMES, type Names } from "./names.ts";
 import { isAlive, type KnownPort } from "./ports.ts";
@@ -55,7 +56,7 @@ export class Multicasts {
       node,
       name,
       label: `multicast group ${node.id}.${this.all.length}`,
-      isServer: true,
+      isServer: !this.machine.plan.isOpen,
       handles: new Map(),
       memberships: new Map(),
       sent: [],
@@ -129,6 +130,8 @@ export class Multicasts {
   /** Names a message that a live member has yet to receive. */
   owed(inTouch: InTouch): string | undefined {
     for (const group of this.all) {
+      // In an open machine, a root whose `close` gives up takes what it has not delivered with it.
+      if (!group.isServer && group.node.closeDueMs !== Infinity) continue;
       for (const [port, membership] of group.memberships) {
         if (!isAlive(port) || !inTouch(group.node, port.node)) continue;
         const missed = group.sent.find(({ call, takenBy }) =>

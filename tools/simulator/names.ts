@@ -3,7 +3,8 @@
 import type { PortId } from "../../kernel/mod.ts";
 import { type Call, type Calls, endOf, type Intent, type Patience, type Target } from "./calls.ts";
 import { NEVER, Violation } from "./journal.ts";
-import type { Machine, SimulatedNode } from "./machine.ts";
+import type { Machine } from "./machine.ts";
+import type { SimulatedNode } from "./node.ts";
 import type { KnownPort } from "./ports.ts";
 
 export const NAMES: readonly string[] = ["jobs", "__proto__", "ज्ञान 🙂", "x".repeat(1024)];
@@ -29,7 +30,7 @@ export class Names {
 
   constructor(machine: Machine, calls: Calls) {
     this.#calls = calls;
-    this.server = { node: machine.nodes[0], label: "the NameServer", deletedAt: NEVER, isServer: true };
+    this.server = { node: machine.nodes[0], label: "the NameServer", deletedAt: NEVER, isServer: !machine.plan.isOpen };
   }
 
   /** For a call that depends on the NameServer. */
@@ -100,6 +101,7 @@ export class Names {
   #mayHold(claim: NameCall, during: Call): boolean {
     const { port, call } = claim, asker = during.intent.node;
     if (call.outcome === "name-taken" || call.beganAt > during.endedAt) return false;
+    if (port.node.replacedAt < during.beganAt && asker !== port.node) return false;
     // A claim that meets a dead holder asks again, and so may take effect after a release that began meanwhile.
     const undone = this.#releasesOf(claim).filter(({ outcome, beganAt }) =>
       outcome === "done" && beganAt > call.endedAt

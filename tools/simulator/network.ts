@@ -1,3 +1,4 @@
+import type { Address } from "../../ccp/udp/mod.ts";
 import { type Flight, Network, VirtualHost } from "../../ccp/udp/testing/network.ts";
 import type { Timer } from "../../hal/mod.ts";
 import type { Journal } from "./journal.ts";
@@ -54,7 +55,19 @@ export class FaultyNetwork extends Network {
 
 /** A host whose event loop goes on after its socket has closed, as a kernel's last steps need. */
 export class Host extends VirtualHost {
+  readonly #network: Network;
   #closed = false;
+
+  /** With an address, it is a new process where another has been, and gets what was still on its way there. */
+  constructor(network: Network, address?: Address) {
+    super(network);
+    this.#network = network;
+    if (address !== undefined) network.hosts.set(address.host, Object.assign(this, { address }));
+  }
+
+  get isReachable(): boolean {
+    return this.#network.hosts.get(this.address.host) === this;
+  }
 
   override arrive(flight: Flight): void {
     if (!this.#closed) super.arrive(flight);

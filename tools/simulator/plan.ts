@@ -2,7 +2,11 @@ import type { Random } from "./random.ts";
 
 /** The machine and the weather of one run. */
 export interface Plan {
+  /** In an open machine, its capacity. */
   readonly nodeCount: number;
+  readonly isOpen: boolean;
+  /** How often a node goes, or another asks for a place, or both. */
+  readonly turnovers: number;
   /** Undefined for the default. */
   readonly poolPackets: number | undefined;
   readonly datagramBytes: number;
@@ -25,10 +29,13 @@ export interface Plan {
   readonly thinkMs: number;
 }
 
-export function makePlan(random: Random, nodeCount = random.pick([1, 2, 2, 2, 3, 3, 3, 4, 4, 5, 8])): Plan {
+export function makePlan(random: Random, nodeCount?: number, isOpen = false): Plan {
+  nodeCount ??= random.pick(isOpen ? [2, 3, 3, 3, 4, 4, 5] : [1, 2, 2, 2, 3, 3, 3, 4, 4, 5, 8]);
   const latencyMs = random.pick([0.02, 0.05, 0.5, 3]);
   return {
     nodeCount,
+    isOpen,
+    turnovers: isOpen ? random.integer(2, 7) : 0,
     poolPackets: random.pick([8, 9, 16, 40, 100, 300, 1000, undefined, undefined]),
     datagramBytes: random.pick([512, 1400, 1400, 1400, 9000]),
     firstSequence: random.pick([0, 2 ** 31, 2 ** 32]) - random.integer(0, 100),
@@ -41,7 +48,7 @@ export function makePlan(random: Random, nodeCount = random.pick([1, 2, 2, 2, 3,
     duplication: random.pick([0, 0.02, 0.2]),
     reordering: random.pick([0, 0.05, 0.3]),
     mishaps: random.pick([0, 0, 1, 1, 2, 3]),
-    steps: Math.max(12, Math.ceil(random.integer(60, 240) / nodeCount)),
+    steps: Math.max(12, Math.ceil(random.integer(60, 240) / nodeCount / (isOpen ? 2 : 1))),
     thinkMs: latencyMs * random.pick([0.3, 1, 4]),
     encrypt: random.chance(0.15),
   };

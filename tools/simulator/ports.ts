@@ -2,7 +2,8 @@
 import type { Port, PortGroup } from "../../kernel/mod.ts";
 import { type Call, type Calls, endOf, type Patience, type Target } from "./calls.ts";
 import { NEVER, Violation } from "./journal.ts";
-import type { Machine, SimulatedNode } from "./machine.ts";
+import type { Machine } from "./machine.ts";
+import type { SimulatedNode } from "./node.ts";
 
 export interface KnownPort extends Target {
   readonly handle: Port;
@@ -90,5 +91,6 @@ export class Ports {
     const call = this.#calls.make(intent, (options) => node.kernel.close(options));
     node.closedAt = call.beganAt;
     node.closeDueMs = call.dueMs;
+    this.#machine.noteEnd(node);
   }
 }

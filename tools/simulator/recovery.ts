@@ -4,6 +4,7 @@ import { leak, unbuffered } from "./audit.ts";
 import type { Call } from "./calls.ts";
 import { Violation } from "./journal.ts";
 import { NAMES } from "./names.ts";
+import type { SimulatedNode } from "./node.ts";
 import { isAlive, type KnownPort } from "./ports.ts";
 import type { World } from "./world.ts";
 
@@ -14,6 +15,7 @@ export async function recover(world: World): Promise<void> {
   await machine.eventually("every wait ends", () => calls.overdue(machine.survey()));
   await machine.eventually("no head-of-line blocking", () => messages.stuck(machine.survey()));
   await machine.eventually("buffering", () => unbuffered(world));
+  if (machine.plan.isOpen) await fillPlaces(world);
   await passFullPorts(world);
   await receiveAll(world);
   await refill(world);
@@ -26,6 +28,26 @@ export async function recover(world: World): Promise<void> {
 function waiting(calls: readonly Call[]): string | undefined {
   const call = calls.find(({ outcome }) => outcome === "pending");
   return call && `${call} still waits`;
+}
+
+/** Every place whose holder has gone is free again, and no other is. Then all readers have the whole story. */
+async function fillPlaces({ machine, roster }: World): Promise<void> {
+  const [node0] = machine.nodes;
+  const seated = (): SimulatedNode[] => machine.nodes.filter((node) => !node0.tap.departures.has(node.id));
+  await machine.eventually("places", () => {
+    const lost = seated().find((node) => node.isGone || node.tap.departures.has(0));
+    return node0.isOpen && lost ? `node ${lost.id} keeps its place` : undefined;
+  });
+  // A refused node's last request can come late, and then holds a place until its silence is noticed.
+  for (let refusals = 0; node0.isOpen;) {
+    const isFull = seated().length === machine.plan.nodeCount;
+    if (await machine.network.settle(machine.join()) !== "overloaded") continue;
+    if (isFull) break;
+    if (++refusals > machine.plan.nodeCount) throw new Violation("places", "a machine with a free place is overloaded");
+    await machine.pass(2 * machine.plan.silenceMs);
+  }
+  for (const node of machine.openNodes) roster.list(node);
+  await machine.eventually("roster", () => roster.behind(machine.survey()));
 }
 
 /** While ports are still full and pools empty, a call to a posted receive, its reply and a name call get through. */
@@ -95,21 +117,21 @@ async function deleteAll({ machine, calls, ports, names, multicasts }: World): P
   await machine.eventually("every wait ends", () => waiting(calls.pending.filter((call) => !isSearch(call))));
   await machine.eventually("all comes home", () => {
     // Only the groups of a root that has closed are left, and they may hold their names.
-    const orphans = multicasts.all.filter((group) => !group.node.isOpen && !group.node.crashed);
+    const orphans = multicasts.all.filter(({ isServer, node }) => isServer && !node.isOpen && !node.crashed);
     const [node0] = machine.nodes, { names: held = 0, namesSought = 0 } = node0.stats.system;
-    if (!node0.crashed && !node0.halted && (held > orphans.length || namesSought > calls.pending.length)) {
+    if (!node0.isGone && (held > orphans.length || namesSought > calls.pending.length)) {
       return `the NameServer still has ${held} names, and seeks ${namesSought}`;
     }
     return leak(machine);
   });
 }
 
-async function closeAll({ machine, calls, ports }: World): Promise<void> {
+async function closeAll({ machine, calls, ports, roster }: World): Promise<void> {
   machine.survey();
   for (const node of machine.openNodes) node.after(machine.random.fraction() * 2, () => ports.close(node));
   await machine.eventually("every wait ends", () => {
-    const node = machine.nodes.find(({ crashed, halted }) => !crashed && !halted);
-    return waiting(calls.pending) ?? (node && `node ${node.id} never halts`);
+    const node = machine.nodes.find(({ isGone }) => !isGone);
+    return waiting(calls.pending) ?? (node && `node ${node.id} never halts`) ?? roster.behind(() => false);
   });
   machine.survey();
   for (const { id, stats: { drops, link, packets }, crashed } of machine.nodes) {

@@ -28,6 +28,7 @@ export function withRxBuffer(hal: Hal, random: Random): Hal {
 class RxFifo implements Ccp, Interrupts, RxBuffer {
   readonly nodeId: number;
   readonly nodeCount: number;
+  readonly member: number | undefined;
   readonly pollable = false;
   readonly rxBuffer: RxBuffer = this;
   readonly memory = new PacketMemory(new ArrayBuffer(CONTENT_OFFSET + LONG_CONTENT_BYTES_MAX));
@@ -48,6 +49,7 @@ class RxFifo implements Ccp, Interrupts, RxBuffer {
   constructor(link: Hal, random: Random) {
     this.nodeId = link.ccp.nodeId;
     this.nodeCount = link.ccp.nodeCount;
+    this.member = link.ccp.member;
     this.#link = link;
     this.#random = random;
   }

@@ -12,6 +12,8 @@ export interface SimulateOptions {
   readonly nodeCount?: number;
   /** Runs the mixed link in place of udp alone. */
   readonly isMixed?: boolean;
+  /** Runs an open machine on udp, whose nodes come and go. */
+  readonly isOpen?: boolean;
   /** Hears the plan, and then each event as it happens. */
   readonly print?: (line: string) => void;
 }
@@ -23,9 +25,10 @@ export interface Run {
 }
 
 /** Runs one seed. Rejects, with the command that replays it, if a promise is broken or a node throws. */
-export async function simulate(seed: number, { nodeCount, isMixed, print }: SimulateOptions = {}): Promise<Run> {
+export async function simulate(seed: number, options: SimulateOptions = {}): Promise<Run> {
+  const { nodeCount, isMixed, isOpen, print } = options;
   const random = new Random(seed), journal = new Journal(print);
-  const machine = new Machine(makePlan(random, nodeCount), random, journal);
+  const machine = new Machine(makePlan(random, nodeCount, isOpen), random, journal);
   print?.(JSON.stringify(machine.plan));
   const onRejection = (event: PromiseRejectionEvent): void => {
     event.preventDefault();
@@ -38,11 +41,13 @@ export async function simulate(seed: number, { nodeCount, isMixed, print }: Simu
     await new Workload(world).run();
     await recover(world);
   } catch (cause) {
-    const replay = `deno task simulate --seed ${seed}${nodeCount === undefined ? "" : ` --nodes ${nodeCount}`}`;
-    throw new Error(`Seed ${seed} failed. ${cause}\nReplay it with: ${replay}${isMixed ? " --mixed" : ""}`, { cause });
+    const flags = [`--seed ${seed}`, nodeCount && `--nodes ${nodeCount}`, isMixed && "--mixed", isOpen && "--open"];
+    const replay = `deno task simulate ${flags.filter(Boolean).join(" ")}`;
+    throw new Error(`Seed ${seed} failed. ${cause}\nReplay it with: ${replay}`, { cause });
   } finally {
     globalThis.removeEventListener("unhandledrejection", onRejection);
   }
+  if (machine.plan.encrypt) journal.count("machines encrypted");
   for (const { stats: { link, sent, received, dma, drops, nodesDown } } of machine.nodes) {
     journal.count("datagrams resent", link.resent);
     journal.count("messages held back", sent.offers);

@@ -2,7 +2,8 @@
 import { EAGER_BYTES_MAX } from "../../kernel/mod.ts";
 import { BODY_BYTES_MAX } from "../../kernel/packets/system_header.ts";
 import type { Patience } from "./calls.ts";
-import type { Machine, SimulatedNode } from "./machine.ts";
+import type { Machine } from "./machine.ts";
+import type { SimulatedNode } from "./node.ts";
 
 /** This keeps a seed cheap. Once it is spent, messages are short. */
 const BUDGET_BYTES = 500_000;

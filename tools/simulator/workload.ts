@@ -2,7 +2,7 @@
 // that is always even never lets a queue grow long or a port stay idle.
 import type { Patience } from "./calls.ts";
 import { CONTENT_BYTES_MAX } from "./contents.ts";
-import type { SimulatedNode } from "./machine.ts";
+import type { SimulatedNode } from "./node.ts";
 import type { SendKind } from "./messages.ts";
 import { strike } from "./mishaps.ts";
 import type { KnownGroup } from "./multicasts.ts";
@@ -10,6 +10,7 @@ import { NAMES } from "./names.ts";
 import { isAlive, type KnownPort, type KnownReceiver } from "./ports.ts";
 import type { Random } from "./random.ts";
 import { Temper } from "./temper.ts";
+import { Turnover } from "./turnover.ts";
 import type { World } from "./world.ts";
 
 type Action = (node: SimulatedNode) => void;
@@ -42,14 +43,15 @@ export class Workload {
 
   /** Resolves when every node has taken its steps and the mishaps are over. Calls may still wait. */
   async run(): Promise<void> {
-    const { machine, ports, multicasts } = this.#world, { steps, thinkMs, mishaps } = machine.plan;
+    const { machine, multicasts } = this.#world, { steps, thinkMs, mishaps, nodeCount, isOpen } = machine.plan;
+    const firstJoins = Array.from(
+      { length: isOpen ? this.#random.integer(1, nodeCount) - 1 : 0 },
+      () => machine.join(),
+    );
+    await machine.network.settle(Promise.all(firstJoins));
     multicasts.create(this.#random.pick(machine.nodes));
-    for (const node of machine.nodes) {
-      for (let count = this.#random.integer(1, 2); count > 0; count--) ports.create(node);
-      if (this.#random.chance(0.8)) multicasts.open(node, multicasts.all[0]);
-      this.#busy.add(node);
-      node.after(0, () => this.#step(node, steps));
-    }
+    for (const node of machine.nodes) this.#begin(node);
+    const turnover = new Turnover(machine, (node) => this.#close(node), (node) => this.#welcome(node));
     for (let i = 0; i < mishaps; i++) {
       machine.network.after(this.#random.fraction() * steps * thinkMs, () => {
         this.#calmAtMs = Math.max(this.#calmAtMs, strike(machine));
@@ -58,9 +60,40 @@ export class Workload {
     }
     await machine.until(() => {
       for (const node of this.#busy) if (node.isOpen) return false;
-      return this.#mishapsLeft === 0;
+      return this.#mishapsLeft === 0 && turnover.isOver;
     });
     await machine.pass(Math.max(this.#calmAtMs - machine.nowMs, 0) + machine.plan.jitterMs);
+  }
+
+  #begin(node: SimulatedNode): void {
+    const { machine: { plan }, ports, multicasts, roster } = this.#world, random = this.#random;
+    for (let count = random.integer(1, 2); count > 0; count--) ports.create(node);
+    if (random.chance(0.8)) multicasts.open(node, multicasts.all[0]);
+    if (plan.isOpen && random.chance(0.6)) roster.follow(node, () => this.#temper.raceMs());
+    this.#resume(node, plan.steps);
+  }
+
+  /** The others go on, and use the ports of the place's earlier holders as well as the newcomer's. */
+  #welcome(newcomer: SimulatedNode): void {
+    const { machine, ports } = this.#world, random = this.#random;
+    this.#begin(newcomer);
+    for (const node of machine.openNodes) {
+      this.#resume(node, machine.plan.steps >> 2);
+      for (let i = random.integer(0, 4); i > 0; i--) {
+        const port = random.pick(ports.all.filter((port) => port.node.place === newcomer.place));
+        node.after(this.#temper.raceMs(), () => {
+          if (!node.isOpen) return;
+          if (random.chance(0.2)) this.#watch(node, port);
+          else this.#send(node, port, random.pick([...KINDS, "dma"]), undefined);
+        });
+      }
+    }
+  }
+
+  #resume(node: SimulatedNode, steps: number): void {
+    if (this.#busy.has(node)) return;
+    this.#busy.add(node);
+    node.after(0, () => this.#step(node, steps));
   }
 
   #step(node: SimulatedNode, stepsLeft: number): void {
@@ -79,7 +112,8 @@ export class Workload {
   }
 
   #repertoire(): [weight: number, Action][] {
-    const { ports, messages, names, multicasts } = this.#world, random = this.#random, temper = this.#temper;
+    const { machine: { plan }, ports, messages, names, multicasts, roster } = this.#world;
+    const random = this.#random, temper = this.#temper;
     const mine = (act: (port: KnownPort) => void): Action => (node) =>
       act(random.pickAny(ports.of(node)) ?? ports.create(node));
     const grouped = (act: (group: KnownGroup, node: SimulatedNode) => void): Action => (node) => {
@@ -118,6 +152,7 @@ export class Workload {
       [10, grouped((group, node) => multicasts.send(node, group, temper.length(), temper.patience(node)))],
       [1, grouped((group, node) => multicasts.list(node, group, temper.patience(node)))],
       [1, grouped((group, node) => group.node === node && multicasts.delete(group, temper.patience(node)))],
+      [plan.isOpen ? 3 : 0, (node) => roster.list(node, temper.patience(node))],
       [1, (node) => random.chance(0.6) && this.#close(node)],
     ];
   }
@@ -255,7 +290,8 @@ export class Workload {
 
   /** With sends under way and a watcher, and with one call that comes too late. */
   #close(node: SimulatedNode): void {
-    if (this.#world.machine.network.healed) return;
+    const { network, plan } = this.#world.machine;
+    if (network.healed || (plan.isOpen && node.id === 0 && this.#random.chance(0.8))) return;
     const { ports } = this.#world, to = this.#anyPort(), watched = ports.of(node).at(0);
     if (watched !== undefined) to.node.after(0, () => to.node.isOpen && this.#watch(to.node, watched));
     for (let i = this.#random.integer(0, 4); i > 0; i--) this.#send(node, to, "async", undefined);

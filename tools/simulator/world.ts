@@ -4,6 +4,7 @@ import { Messages } from "./messages.ts";
 import { Multicasts } from "./multicasts.ts";
 import { Names } from "./names.ts";
 import { Ports } from "./ports.ts";
+import { Roster } from "./roster.ts";
 
 /** A machine that has booted, and the records through which every call on it is made. */
 export class World {
@@ -12,6 +13,7 @@ export class World {
   readonly messages: Messages;
   readonly names: Names;
   readonly multicasts: Multicasts;
+  readonly roster: Roster;
 
   constructor(readonly machine: Machine) {
     this.calls = new Calls(machine);
@@ -19,5 +21,6 @@ export class World {
     this.messages = new Messages(machine, this.calls, this.ports);
     this.names = new Names(machine, this.calls);
     this.multicasts = new Multicasts(machine, this.calls, this.messages, this.names);
+    this.roster = new Roster(machine, this.calls, this.names.server);
   }
 }

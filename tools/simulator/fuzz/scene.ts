@@ -3,7 +3,7 @@ import { openLoopback } from "../../../ccp/mod.ts";
 import { Network } from "../../../ccp/udp/testing/network.ts";
 import { PortIds } from "../../../kernel/ports/port_ids.ts";
 import { Buffers } from "../contents.ts";
-import type { Stats } from "../machine.ts";
+import type { Stats } from "../node.ts";
 import { Random } from "../random.ts";
 import { withRxBuffer } from "../rx_fifo.ts";
 import { Rogue } from "./rogue.ts";
