@@ -2,22 +2,23 @@
 import { dirname } from "node:path";
 import { type Flags, parseFlags } from "../cli/flags.ts";
 import { flagSection } from "../cli/help.ts";
+import type { Link } from "../runtime/launcher/mod.ts";
 import { UsageError } from "../runtime/usage_error.ts";
 import { CASES, SUITES } from "./cases/mod.ts";
 import { type Case, type Choice, isProbe, type Size } from "./driver/case.ts";
-import type { BenchLink } from "./driver/session.ts";
 import { PLOTTED } from "./output/plot.ts";
 
 export interface Options {
   readonly suite: string;
-  readonly links: readonly BenchLink[] | undefined;
+  readonly links: readonly Link[] | undefined;
   readonly choices: readonly Choice[];
   readonly rounds: number;
+  readonly node: string | undefined;
   readonly json: boolean;
   readonly plot: string | undefined;
 }
 
-const LINKS: readonly BenchLink[] = ["loopback", "ring", "shm", "udp", "mixed"];
+const LINKS: readonly Link[] = ["loopback", "ring", "shm", "udp", "mixed"];
 const ROUNDS = 4;
 const ROUNDS_MAX = 1000;
 
@@ -26,6 +27,7 @@ const FLAGS = {
   only: ["CASES", "Cases of any suite, as in rate,dma. For one size: solver:20us,dma:1MiB"],
   link: ["LINKS", `Some of ${LINKS.join()} (default: ring,shm,udp)`],
   rounds: ["N", `How often each case is measured (default ${ROUNDS})`],
+  node: ["COMMAND", "The Node.js for the suite libraries (default: node)"],
   json: ["", "Print JSON, with the figure of every round, in place of the table"],
   plot: ["FILE.svg", "Draw round-trip and dma against size"],
 } as const satisfies Flags;
@@ -104,5 +106,6 @@ export function parseOptions(args: string[]): Options | undefined {
   const plot = values.get("plot");
   const choices = readChoices(values.get("only") ?? [SUITES[suite], ...plot === undefined ? [] : PLOTTED].join());
   if (plot !== undefined) checkPlot(plot, choices);
-  return { suite, links, choices, rounds: readRounds(values.get("rounds")), json: values.has("json"), plot };
+  const rounds = readRounds(values.get("rounds"));
+  return { suite, links, choices, rounds, node: values.get("node"), json: values.has("json"), plot };
 }

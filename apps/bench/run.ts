@@ -42,10 +42,10 @@ async function runChoices(session: Session, choices: readonly Choice[]): Promise
 
 /** Leaves no process and no file, however it ends. */
 async function measure(options: Options, signal: AbortSignal, progress: Session["progress"]): Promise<Report> {
-  const { suite, links, choices, rounds } = options;
+  const { suite, links, choices, rounds, node } = options;
   const folder = await Deno.makeTempDir({ prefix: "paras-bench-" });
   try {
-    const session = new Session({ links, rounds, folder, signal, progress });
+    const session = new Session({ links, rounds, node, folder, signal, progress });
     const ticksSince = countTicks();
     const idleBefore = await idleCores();
     const measures = await runChoices(session, choices);

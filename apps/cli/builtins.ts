@@ -13,4 +13,7 @@ export const BUILTIN_MODULES: readonly string[] = [
   demoModule("server_jobs"),
   "apps/bench/paras/program",
   "apps/bench/paras/host",
+  "apps/bench/paras/launcher",
+  "apps/bench/pools/member",
+  "apps/bench/pools/jobs",
 ];

@@ -1,6 +1,6 @@
 // What must hold, with the same default settings, for the speed to be worth having. The rival is the link itself.
+import type { Link } from "../../runtime/launcher/mod.ts";
 import type { Side, TimedCase } from "../driver/case.ts";
-import type { BenchLink } from "../driver/session.ts";
 import { jobOf } from "../driver/trial.ts";
 import { MIB } from "../output/report.ts";
 import { paras } from "../paras/systems.ts";
@@ -12,7 +12,7 @@ const IDLE_NODES = 30;
 const PILE = 5000;
 
 const many = (count: number): string => count.toLocaleString("en");
-const plain = (link: BenchLink): Side => ({ system: paras(link) });
+const plain = (link: Link): Side => ({ system: paras(link) });
 
 /** A round trip between the first two nodes of a team that has first done the job `kind`. */
 function encumbered(id: string, burden: string, nodes: number, kind: string, count = 0): TimedCase {
@@ -30,7 +30,7 @@ function encumbered(id: string, burden: string, nodes: number, kind: string, cou
 }
 
 function piled(id: string, what: string): TimedCase {
-  const pileOf = (pile: number) => (link: BenchLink): Side => ({
+  const pileOf = (pile: number) => (link: Link): Side => ({
     ...plain(link),
     way: String(pile),
     figureOf: (stepUs) => stepUs / pile,

@@ -1,9 +1,10 @@
 // A whole program on both sides: the heat demo and its twin in C, timed from the start of the command to its end.
 import { ParasError } from "../../../kernel/mod.ts";
+import type { Link } from "../../runtime/launcher/mod.ts";
 import type { Probe } from "../driver/case.ts";
 import { type Command, parasWords, succeed } from "../driver/command.ts";
 import { countTicks, stolenPercent, type Ticks } from "../driver/host.ts";
-import type { BenchLink, Session } from "../driver/session.ts";
+import type { Session } from "../driver/session.ts";
 import { inTurn } from "../driver/trial.ts";
 import { compare, type Figure, figureOf, type Heading, type Measure, type Row } from "../output/report.ts";
 import { heatInC, OPEN_MPI } from "../peers/open_mpi.ts";
@@ -45,7 +46,7 @@ class Runs {
 type Pair = readonly [Runs, Runs];
 
 interface Lane {
-  readonly link: BenchLink;
+  readonly link: Link;
   readonly ours: Pair;
   readonly theirs: Pair | undefined;
 }

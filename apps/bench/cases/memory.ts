@@ -1,9 +1,9 @@
 // What a node weighs beside a bare worker or process, and whether it grows.
 import { ownModuleUrl } from "../../runtime/launcher/layout.ts";
-import { launch } from "../../runtime/launcher/mod.ts";
+import { launch, type Link } from "../../runtime/launcher/mod.ts";
 import type { Probe } from "../driver/case.ts";
 import { outputOf } from "../driver/command.ts";
-import type { BenchLink, Session } from "../driver/session.ts";
+import type { Session } from "../driver/session.ts";
 import { median } from "../driver/statistics.ts";
 import { type System, Teams } from "../driver/team.ts";
 import { jobOf } from "../driver/trial.ts";
@@ -45,7 +45,7 @@ function host(args: string[], signal: AbortSignal): Promise<number[][]> {
 const HOSTED_RING: System = { name: "ring", start: (_, rendezvous, signal) => host(rendezvous, signal) };
 
 /** The footprint of a process of the link's kind with no nodes in it. Undefined if there is no way to start one. */
-async function bareFootprint(link: BenchLink, signal: AbortSignal): Promise<number[] | undefined> {
+async function bareFootprint(link: Link, signal: AbortSignal): Promise<number[] | undefined> {
   if (link === "ring") return (await host([], signal))[0];
   if (link === "loopback" || Deno.build.standalone) return undefined;
   const source = `data:text/javascript,${encodeURIComponent(`console.log((${footprint})().join())`)}`;
@@ -54,7 +54,7 @@ async function bareFootprint(link: BenchLink, signal: AbortSignal): Promise<numb
 }
 
 /** The footprint of each node's process, after each million messages. */
-async function sampleFootprints(session: Session, link: BenchLink): Promise<Float64Array[][]> {
+async function sampleFootprints(session: Session, link: Link): Promise<Float64Array[][]> {
   await using teams = new Teams(session.signal);
   const team = await teams.start(link === "ring" ? HOSTED_RING : paras(link), { size: NODES });
   const samples: Float64Array[][] = [];

@@ -1,6 +1,7 @@
 // What a case of the benchmark says about itself. ../cases/ lists them, and contests.ts runs them.
+import type { Link } from "../../runtime/launcher/mod.ts";
 import type { Heading, Measure } from "../output/report.ts";
-import type { BenchLink, Session } from "./session.ts";
+import type { Session } from "./session.ts";
 import type { System } from "./team.ts";
 import type { Work } from "./trial.ts";
 
@@ -20,13 +21,13 @@ export interface Side extends Partial<Work> {
 }
 
 /** Throws if the system is not to be had here. */
-export type SideFinder = (link: BenchLink, session: Session) => Side | Promise<Side>;
+export type SideFinder = (link: Link, session: Session) => Side | Promise<Side>;
 
 export interface Rival {
   readonly name: string;
   readonly side: SideFinder;
   /** The worst ratio of ours to it that is good enough. */
-  limit?(link: BenchLink, size: Size): number | undefined;
+  limit?(link: Link, size: Size): number | undefined;
 }
 
 export interface TimedCase extends Heading {
@@ -39,7 +40,7 @@ export interface TimedCase extends Heading {
   readonly cores?: number;
   /** Whether another process takes a tenth of each core meanwhile. */
   readonly isBusyHost?: boolean;
-  readonly links?: readonly BenchLink[];
+  readonly links?: readonly Link[];
   /** Turns the time of a step into the case's unit. By default it is that time. */
   figureOf?(stepUs: number, bytes: number): number;
   /** The worst figure that is good enough. */

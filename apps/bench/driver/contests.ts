@@ -1,10 +1,11 @@
 // Runs timed cases. A contest is one case at one size: on each link, ours and its rivals take turns.
+import type { Link } from "../../runtime/launcher/mod.ts";
 import { compare, type Figure, figureOf, judge, type Measure, type Row } from "../output/report.ts";
 import { paras } from "../paras/systems.ts";
 import { iterationsFor } from "../workload.ts";
 import type { Choice, Rival, Side, Size, TimedCase } from "./case.ts";
 import { allowedCpus, stolenPercent } from "./host.ts";
-import type { BenchLink, Session } from "./session.ts";
+import type { Session } from "./session.ts";
 import { median } from "./statistics.ts";
 import { type Team, Teams } from "./team.ts";
 import { inTurn, jobOf, Trial } from "./trial.ts";
@@ -22,7 +23,7 @@ interface Entrant {
 }
 
 interface Lane {
-  readonly link: BenchLink;
+  readonly link: Link;
   readonly ours: Entrant;
   readonly rivals: readonly (Entrant & { readonly rival: Rival })[];
 }
@@ -56,7 +57,7 @@ class Field implements AsyncDisposable {
     return this.#teams[Symbol.asyncDispose]();
   }
 
-  async #openLane(of: TimedCase, size: Size, link: BenchLink): Promise<Lane | undefined> {
+  async #openLane(of: TimedCase, size: Size, link: Link): Promise<Lane | undefined> {
     const session = this.#session;
     const side = await session.optional(
       `${of.id} on ${link}`,
@@ -156,7 +157,9 @@ async function runField(session: Session, choices: readonly Choice<TimedCase>[])
 
   session.progress(`Starting ${possible.map(({ of }) => of.id).join(", ")}`);
   await using field = new Field(session, cores === undefined ? undefined : cpus!.slice(0, cores));
-  const contests = await Promise.all(possible.flatMap(({ of, sizes }) => sizes.map((size) => field.open(of, size))));
+  const opened = await Promise.all(possible.flatMap(({ of, sizes }) => sizes.map((size) => field.open(of, size))));
+  const contests = opened.filter(({ lanes }) => lanes.length > 0);
+  if (contests.length === 0) return [];
   session.progress("Warming up");
   await warmUp(contests.flatMap(trialsOf));
   const busy = contests.filter(({ of }) => of.isBusyHost);

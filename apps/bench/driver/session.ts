@@ -1,12 +1,12 @@
 // What every part of one run shares.
 import type { Link } from "../../runtime/launcher/mod.ts";
 
-export type BenchLink = Link | "mixed";
-
 export class Session {
   /** Undefined leaves the choice to each case. */
-  readonly links: readonly BenchLink[] | undefined;
+  readonly links: readonly Link[] | undefined;
   readonly rounds: number;
+  /** The command that runs Node.js. */
+  readonly node: string;
   /** For files that go when the run ends. */
   readonly folder: string;
   readonly signal: AbortSignal;
@@ -17,17 +17,18 @@ export class Session {
   readonly versions: Record<string, string> = {};
   readonly #found = new Map<unknown, Promise<unknown>>();
 
-  constructor(settings: Pick<Session, "links" | "rounds" | "folder" | "signal" | "progress">) {
+  constructor(settings: Pick<Session, "links" | "rounds" | "folder" | "signal" | "progress"> & { node?: string }) {
     this.links = settings.links;
     this.rounds = settings.rounds;
+    this.node = settings.node ?? "node";
     this.folder = settings.folder;
     this.signal = settings.signal;
     this.progress = settings.progress;
   }
 
   /** The links to measure for a case. `only` lists those that it can run on, if that is not all. */
-  linksFor({ id, links: only }: { id: string; links?: readonly BenchLink[] }): readonly BenchLink[] {
-    const usual: BenchLink[] = Deno.build.os === "linux" ? ["ring", "shm", "udp"] : ["ring", "udp"];
+  linksFor({ id, links: only }: { id: string; links?: readonly Link[] }): readonly Link[] {
+    const usual: Link[] = Deno.build.os === "linux" ? ["ring", "shm", "udp"] : ["ring", "udp"];
     const links = this.links?.filter((link) => only?.includes(link) ?? true) ?? only ?? usual;
     if (links.length === 0) this.notes.add(`The case ${id} needs ${only!.join(" or ")}.`);
     return links;

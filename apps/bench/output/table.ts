@@ -10,8 +10,7 @@ import {
   type Target,
 } from "./report.ts";
 
-const RATIO_NOTE =
-  "A ratio is of means, PARAS over its peer, round by round. Open MPI uses TCP beside udp, and else shm.";
+const RATIO_NOTE = "A ratio is of means, PARAS over its peer, round by round. Beside udp, Open MPI uses TCP.";
 
 interface Column {
   readonly head: string;

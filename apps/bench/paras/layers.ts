@@ -1,27 +1,11 @@
-// The timed loops of what stands on messages: the solver, multicast, services, collectives and the ep demo.
+// The timed loops of what stands on messages: the solver, multicast, collectives and the ep demo.
 import { type Collectives, openCollectives } from "../../../multicast/mod.ts";
-import { connect, serve } from "../../runtime/services/mod.ts";
 import type { Job, Task } from "../control.ts";
-import {
-  ADDER,
-  checkBody,
-  checkStamp,
-  collectivesPerStep,
-  compute,
-  corrupt,
-  newReadings,
-  stamp,
-  timeAdditions,
-} from "../workload.ts";
+import { checkBody, checkStamp, collectivesPerStep, compute, corrupt, newReadings, stamp } from "../workload.ts";
+import { once } from "./once.ts";
 import { type Member, receiveWindows, sendWindows } from "./messages.ts";
 
 const EP_PAIRS = 2 ** 24;
-
-/** Makes the thing at its first use, so that a team carries only what its cases need. */
-function once<T>(make: () => T): () => T {
-  let made: T | undefined;
-  return () => made ??= make();
-}
 
 /** In each step a node computes, swaps a halo with its partner, and joins in a sum. Partners take turns to be slow. */
 async function solve({ kernel, port, partner, buffers }: Member, world: Collectives, job: Job): Promise<Float64Array> {
@@ -78,8 +62,6 @@ export function layerTasks(member: Member): Record<string, Task> {
   const { kernel, port } = member;
   const leads = kernel.nodeId === 0;
   const world = once(() => openCollectives(kernel));
-  const client = once(() => connect<typeof ADDER>(kernel, "adder"));
-  const service = once(() => serve(kernel, "adder", ADDER));
   const group = once(async () => {
     const group = await (leads ? kernel.createMulticast("fan") : kernel.openMulticast("fan"));
     if (!leads) await group.join(port);
@@ -91,11 +73,6 @@ export function layerTasks(member: Member): Record<string, Task> {
     async multicast(job) {
       const fan = await group();
       return leads ? sendWindows(member, job, (bytes) => fan.send(bytes)) : receiveWindows(member, job);
-    },
-    async service(job) {
-      if (!leads) return void await service();
-      const adder = await client();
-      return timeAdditions(job, (a, b) => adder.add(a, b));
     },
     barrier: async (job) => barriers(await world(), job),
     allreduce: async (job) => allreduces(member, await world(), job),

@@ -1,6 +1,6 @@
 // What a node costs when it is idle, crowded, or far behind with its messages.
 import process from "node:process";
-import { delay } from "@std/async";
+import { setTimeout as delay } from "node:timers/promises";
 import type { Job, Task } from "../control.ts";
 import { footprint } from "./footprint.ts";
 import { checkStamp, corrupt, newReadings, stamp } from "../workload.ts";

@@ -1,5 +1,5 @@
 // The timed loops of PARAS. Node 0 leads, and reads the clock after each send, while the message is on its way.
-import { delay } from "@std/async";
+import { setTimeout as delay } from "node:timers/promises";
 import type { Kernel, Message, Port, PortId } from "../../../kernel/mod.ts";
 import type { Job, Task } from "../control.ts";
 import {

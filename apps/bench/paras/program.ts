@@ -5,6 +5,7 @@ import { Buffers } from "../workload.ts";
 import { layerTasks } from "./layers.ts";
 import { loadTasks } from "./loads.ts";
 import { type Member, messageTasks } from "./messages.ts";
+import { serviceTasks } from "./services.ts";
 
 async function tasksOf(kernel: Kernel): Promise<Record<string, Task>> {
   const port = kernel.createPort();
@@ -15,7 +16,7 @@ async function tasksOf(kernel: Kernel): Promise<Record<string, Task>> {
   const names = ["member 0", `member ${nextId}`, `side ${nextId}`, `member ${partnerId}`];
   const [leader, next, nextSide, partner] = await Promise.all(names.map((name) => kernel.locate(name)));
   const member: Member = { kernel, port, side, leader, next, nextSide, partner, buffers: new Buffers() };
-  return { ...messageTasks(member), ...layerTasks(member), ...loadTasks(member) };
+  return { ...messageTasks(member), ...layerTasks(member), ...serviceTasks(member), ...loadTasks(member) };
 }
 
 export default async function (kernel: Kernel, args: string[]): Promise<void> {

@@ -2,20 +2,29 @@
 import { randomBytes } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
+import { OWN_CONFIG } from "../../runtime/launcher/deno_command.ts";
 import { ownModuleUrl } from "../../runtime/launcher/layout.ts";
+import type { Link } from "../../runtime/launcher/mod.ts";
 import { outputOf, parasWords } from "../driver/command.ts";
-import type { BenchLink, Session } from "../driver/session.ts";
+import type { Session } from "../driver/session.ts";
 import { byCommand, type System } from "../driver/team.ts";
 import { mpirunFor } from "../peers/open_mpi.ts";
 
 const PROGRAM = ownModuleUrl("apps/bench/paras/program").href;
 const LOOPBACK = "127.0.0.1";
 
-export function paras(link: BenchLink, ...flags: string[]): System {
+export function paras(link: Link, ...flags: string[]): System {
   return {
     name: [link, ...flags].join(" "),
     start: byCommand(({ size }) => ({ words: parasWords("run", "--link", link, "-n", `${size}`, ...flags, PROGRAM) })),
   };
+}
+
+/** A script that makes a pool, under plain `deno run`. */
+export function poolOnDeno(): System {
+  if (Deno.build.standalone) throw new Error("a compiled executable runs no scripts");
+  const words = [Deno.execPath(), "run", "-A", "--config", OWN_CONFIG, ownModuleUrl("apps/bench/pools/member").href];
+  return { name: "pool on Deno", start: byCommand(() => ({ words })) };
 }
 
 async function freePort(): Promise<number> {

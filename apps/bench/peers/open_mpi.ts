@@ -1,7 +1,8 @@
 // Finds Open MPI, compiles our C programs with it, and starts them over shared memory or TCP.
 import { join } from "node:path";
+import type { Link } from "../../runtime/launcher/mod.ts";
 import { type Command, outputOf, succeed } from "../driver/command.ts";
-import type { BenchLink, Session } from "../driver/session.ts";
+import type { Session } from "../driver/session.ts";
 import { byCommand, type Seating, type System } from "../driver/team.ts";
 import HEAT_SOURCE from "./heat.c" with { type: "text" };
 import MEMBER_SOURCE from "./open_mpi.c" with { type: "text" };
@@ -42,7 +43,7 @@ export const transportFor = (link: string): string => link === "udp" ? "TCP" : "
 export type Mpirun = (seating: Seating, words: readonly string[]) => Command;
 
 /** Makes commands that start ranks on this host, where they talk only over loopback. */
-export async function mpirunFor(session: Session, link: BenchLink): Promise<Mpirun> {
+export async function mpirunFor(session: Session, link: Link): Promise<Mpirun> {
   const mpirun = await session.find(findMpirun);
   const env = {
     OMPI_ALLOW_RUN_AS_ROOT: "1",
@@ -60,13 +61,13 @@ export async function mpirunFor(session: Session, link: BenchLink): Promise<Mpir
   };
 }
 
-export async function openMpi(session: Session, link: BenchLink): Promise<System> {
+export async function openMpi(session: Session, link: Link): Promise<System> {
   const [mpirun, member] = await Promise.all([mpirunFor(session, link), session.find(compileMember)]);
   const start = byCommand((seating) => mpirun(seating, [member]));
   return { name: `${OPEN_MPI} ${transportFor(link)}`, isNative: true, start };
 }
 
-export async function heatInC(session: Session, link: BenchLink, size: number, args: string[]): Promise<Command> {
+export async function heatInC(session: Session, link: Link, size: number, args: string[]): Promise<Command> {
   const [mpirun, heat] = await Promise.all([mpirunFor(session, link), session.find(compileHeat)]);
   return mpirun({ size }, [heat, ...args]);
 }

@@ -1,6 +1,6 @@
 // Has every system do a few steps of each of its cases, and then gives it a payload that it must refuse. Prints what
 // happened as JSON. It is a script because under `deno test` each worker would be type-checked anew.
-import { LIBRARY_CASES } from "../cases/libraries.ts";
+import { SERVICE_CASES } from "../cases/libraries.ts";
 import { SPEED_CASES } from "../cases/speed.ts";
 import { Session } from "../driver/session.ts";
 import { type System, Teams } from "../driver/team.ts";
@@ -23,7 +23,7 @@ async function exercise(system: System, peer?: string): Promise<Outcome> {
     const [readings] = await team.runAll(jobOf(kind, { way, bytes, count: 3, iterations: 100 }));
     slices.push({ kind, readings: [...readings] });
   };
-  for (const { id, work, sizes = [{ bytes: 0 }], rivals } of [...SPEED_CASES, ...LIBRARY_CASES]) {
+  for (const { id, work, sizes = [{ bytes: 0 }], rivals } of [...SPEED_CASES, ...SERVICE_CASES]) {
     if (work?.fixedSteps || (peer !== undefined && !rivals.some(({ name }) => name === peer))) continue;
     for (const { bytes = 0 } of sizes.slice(0, 2)) {
       for (const way of system.ways?.(bytes) ?? [undefined]) await run(work?.kind ?? id, bytes, way);
