@@ -48,6 +48,8 @@ export interface Pulse {
   start(identity: Identity & { readonly silenceMs: number }): void;
   /** Says that the event loop runs. Once that is overdue, the pulse beats for all members that it follows. */
   tick(): void;
+  /** Earlier holders of this member's place get no answer from now on, so that they find this node silent. */
+  confirm(member: number): void;
   follow(member: number, address: Address): void;
   unfollow(member: number): void;
   hasGoodbyeFrom(member: number): boolean;

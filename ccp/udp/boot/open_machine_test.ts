@@ -73,6 +73,21 @@ for (const encrypt of [false, true]) {
   });
 }
 
+Deno.test("udp, open: a node that comes back to find its place taken gives up on the others", async () => {
+  const { network, join } = await startOpen(3), [stayer, absent] = [await join(), await join()];
+  absent.send(stayer.member, content(1));
+  await network.pass(5);
+  absent.host.state = "stopped";
+  await network.pass(6000);
+  (await join()).send(stayer.member, content(2));
+  await network.pass(5);
+  // What waited in its socket would tell it at once.
+  while (absent.host.receive(new Uint8Array(2048)) >= 0);
+  absent.host.state = "running";
+  await network.until(() => absent.downs.length === 2, 6000);
+  assertEquals(absent.downs.map(({ reason }) => reason), ["was silent for 5 s", "was silent for 5 s"]);
+});
+
 Deno.test("udp, open: a JOIN that is replayed after its node has gone takes no place, soon or late", async () => {
   const { network, join, owner } = await startOpen(2), first = await join();
   await network.settle(first.hal.ccp.close(true));

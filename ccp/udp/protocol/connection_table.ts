@@ -65,6 +65,7 @@ export class ConnectionTable {
     const place = this.#placeOf(member);
     if (!this.#context.settings.isOpen || member <= (this.#holders.get(place) ?? -1)) return;
     this.#holders.set(place, member);
+    this.#context.pulse?.confirm(member);
     for (const earlier of this) {
       if (earlier.member < member && this.#placeOf(earlier.member) === place) this.#retire(earlier);
     }

@@ -34,6 +34,8 @@ export interface PulseMemory {
   /** For each place, 1 + the member to beat for, or 0; and how to reach it, in the driver's own form. */
   readonly followed: Int32Array;
   readonly routes: Uint8Array;
+  /** For each place, the latest member known to have held it. */
+  readonly holders: Int32Array;
   /** Written by the thread. For each place, 1 + the last member that said goodbye. */
   readonly goodbyes: Int32Array;
   readonly strangers: Int32Array;
@@ -86,7 +88,7 @@ export function pulseMain(parent: MessagePort, code: PulseCode): void {
         member: memory.member[0],
         nodeCount: memory.nodeCount[0],
         machineKey: machineKey.slice(),
-      });
+      }, (place) => Atomics.load(memory.holders, place));
     return {
       answer(datagram: Uint8Array): Uint8Array | undefined {
         const probe = Atomics.load(memory.isStarted, 0) ? responder().read(datagram) : "strangers";

@@ -76,6 +76,10 @@ export class PulseThread implements Pulse {
     Atomics.add(this.#memory.ticks, 0, 1);
   }
 
+  confirm(member: number): void {
+    Atomics.store(this.#memory.holders, this.#placeOf(member), member);
+  }
+
   follow(member: number, address: Address): void {
     if (this.#memory.isStopping[0] !== 0) return;
     const place = this.#placeOf(member), route = new Uint8Array(ROUTE_BYTES);
@@ -126,6 +130,7 @@ function createMemory(places: number, routes: Uint8Array | undefined): PulseMemo
     routes: routes?.length === places * ROUTE_BYTES
       ? routes
       : new Uint8Array(new SharedArrayBuffer(places * ROUTE_BYTES)),
+    holders: words(places),
     goodbyes: words(places),
     strangers: words(),
     replayed: words(),

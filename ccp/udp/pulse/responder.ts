@@ -28,7 +28,12 @@ export interface Responder {
   alive(probe: Probe): Uint8Array;
 }
 
-export function createResponder({ crypto, nodeAead, pairKey }: Tools, identity: Identity): Responder {
+/** `holderOf` gives the latest member known to have held a place, or 0. */
+export function createResponder(
+  { crypto, nodeAead, pairKey }: Tools,
+  identity: Identity,
+  holderOf: (place: number) => number,
+): Responder {
   const PROBE = 4, ALIVE = 5, LEAVING = 1, CLEAR_BYTES = 16, PULSE_BYTES = 32, EPOCH_DATAGRAMS = 2 ** 23;
   const { member: own, nodeCount, machineKey } = identity, aead = nodeAead(crypto);
   /** For each place, the latest probe of its latest holder. One that is overtaken is as good as lost. */
@@ -41,7 +46,8 @@ export function createResponder({ crypto, nodeAead, pairKey }: Tools, identity: 
       if (datagram.length !== PULSE_BYTES || datagram[0] !== PROBE) return "strangers";
       const [, serialInEpoch, epoch, member] = new Int32Array(new Uint8Array(datagram).buffer);
       const key = pairKey(crypto.createHmac, machineKey, "probe", member, own, epoch);
-      if (member < 0 || !aead.open(key, datagram, 0, CLEAR_BYTES)) return "strangers";
+      if (member < 0 || member < holderOf(member % nodeCount)) return "strangers";
+      if (!aead.open(key, datagram, 0, CLEAR_BYTES)) return "strangers";
       const serial = epoch * EPOCH_DATAGRAMS + serialInEpoch, last = latest.get(member % nodeCount);
       if (last && (member < last.member || (member === last.member && serial <= last.serial))) return "replayed";
       latest.set(member % nodeCount, { member, serial });

@@ -93,15 +93,24 @@ class VirtualPulse implements Pulse {
   identity: Identity | undefined;
   lookMs = Infinity;
   #responder: Responder | undefined;
+  readonly #holders = new Map<number, number>();
   readonly #goodbyes = new Set<number>();
 
   start(identity: Identity & { readonly silenceMs: number }): void {
     this.identity = identity;
     this.lookMs = identity.silenceMs / LOOKS_PER_SILENCE;
-    this.#responder = createResponder({ crypto, nodeAead, pairKey }, identity);
+    this.#responder = createResponder(
+      { crypto, nodeAead, pairKey },
+      identity,
+      (place) => this.#holders.get(place) ?? 0,
+    );
   }
 
   tick(): void {}
+
+  confirm(member: number): void {
+    this.#holders.set(member % this.identity!.nodeCount, member);
+  }
 
   follow(member: number, address: Address): void {
     this.followed.set(member, address);
