@@ -7,7 +7,6 @@ import { bundleForNode } from "./for_node.ts";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const DIST = join(ROOT, "dist");
-const RELATIVE_IMPORT = /(from |import\()"(\.[^"]*)\.ts"/g;
 /** A project whose own settings lack these still passes its type check. */
 const LIBRARIES = '/// <reference lib="es2022" />\n/// <reference lib="esnext.disposable" />\n';
 
@@ -30,9 +29,17 @@ function writeDeclarations(): void {
   for (const path of reached) {
     const text = emitted.get(path);
     if (text === undefined) throw new Error(`Cannot declare the package: TypeScript gave no ${path}`);
-    for (const [, , module] of text.matchAll(RELATIVE_IMPORT)) reached.add(join(dirname(path), `${module}.d.ts`));
+    // Found by the compiler, as an example in a comment may import too.
+    const imports = ts.preProcessFile(text).importedFiles.map(({ fileName }) => fileName).filter((name) =>
+      name.endsWith(".ts")
+    );
+    for (const name of imports) reached.add(join(dirname(path), name.replace(/ts$/, "d.ts")));
+    const renamed = text.replace(
+      /"([^"\n]+)\.ts"/g,
+      (quoted, stem) => imports.includes(`${stem}.ts`) ? `"${stem}.js"` : quoted,
+    );
     Deno.mkdirSync(dirname(path), { recursive: true });
-    Deno.writeTextFileSync(path, (path === entry ? LIBRARIES : "") + text.replace(RELATIVE_IMPORT, '$1"$2.js"'));
+    Deno.writeTextFileSync(path, (path === entry ? LIBRARIES : "") + renamed);
   }
 }
 
