@@ -16,7 +16,7 @@ export function inspectValue(value: unknown, options: { breakLength?: number } =
 
 export function setArguments(args: readonly string[]): void {
   // The script's path stays ours. A module that finds its own there may take itself for the main one, and launch again.
-  process.argv = [...process.argv.slice(0, 2), ...args];
+  process.argv = [process.argv[0], process.argv[1] ?? "", ...args];
   if (isDeno()) Object.defineProperty(Deno, "args", { value: [...args], configurable: true });
 }
 

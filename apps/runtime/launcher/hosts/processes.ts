@@ -119,7 +119,13 @@ function supervise(child: ChildProcess, mark: string, listener: CarrierListener)
 }
 
 function keepAlive(child: ChildProcess, on: boolean): void {
-  for (const handle of [child, ...child.stdio as unknown as (Socket | null)[]]) handle?.[on ? "ref" : "unref"]();
+  for (const handle of [child, ...child.stdio as unknown as (Socket | null)[]]) {
+    try {
+      handle?.[on ? "ref" : "unref"]();
+    } catch {
+      // Deno throws for a process that has exited, even before it has said so.
+    }
+  }
 }
 
 async function forward(source: Readable, sink: OutputStream, exited: Promise<unknown>): Promise<void> {
