@@ -38,8 +38,7 @@ export async function runNode(command: Command): Promise<number> {
     wantsTrace: trace !== undefined,
     servesStatus: hal.ccp.member !== undefined,
   };
-  const servesStatus = hal.ccp.member !== undefined;
-  const job = { program, args, nodeCount, poolPackets, wait, keepGoing: true, servesStatus, ...wants };
+  const job = { program, args, nodeCount, poolPackets, wait, keepGoing: true, ...wants };
   const run = new NodeRun(nodeId, job, (report) => {
     if (report.kind === "failed") {
       failureCode = printError(new NodeError(nodeId, report.failure));

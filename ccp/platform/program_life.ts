@@ -57,15 +57,29 @@ function unwindIfExitReturns(): void {
 /** Hears of the errors and rejections that the program has no listener of its own for. They no longer end the thread. */
 export function onUncaught(listener: (error: unknown, isRejection: boolean) => void): void {
   const isCaught = (): boolean => process.listenerCount("uncaughtException") > (isDeno() ? 0 : 1);
+  // No later turn comes in which a listener could act on what an exit handler throws.
+  let isEnding = false;
+  const failEnding = (error: unknown): void => {
+    console.error(error);
+    process.exitCode = exitCode() || 1;
+  };
+  process.on("exit", () => isEnding = true);
   process.on("unhandledRejection", (reason) => {
     if (process.listenerCount("unhandledRejection") > 1) return;
     if (isCaught()) (process as NodeJS.EventEmitter).emit("uncaughtException", reason, "unhandledRejection");
     else listener(reason, true);
   });
-  if (!isDeno()) return void process.on("uncaughtException", (error) => isCaught() || listener(error, false));
+  if (!isDeno()) {
+    return void process.on(
+      "uncaughtException",
+      (error) => isEnding ? failEnding(error) : isCaught() || listener(error, false),
+    );
+  }
+  addEventListener("unload", () => isEnding = true);
   addEventListener("error", (event) => {
     // Cancelled at once, or Deno would end the thread. Whether a later listener cancels it too shows afterwards.
     event.preventDefault();
+    if (isEnding) return failEnding(event.error);
     let isHandled = isCaught();
     event.preventDefault = () => isHandled = true;
     queueMicrotask(() => isHandled || listener(event.error, false));

@@ -17,6 +17,9 @@ export const SCRIPTS: Record<string, () => unknown> = {
     process.once("beforeExit", () => setTimeout(() => console.log("flushed"), 10));
     addEventListener("unload", () => Deno.exitCode = 4);
   },
+  "fails if a handler of its end throws"() {
+    addEventListener("unload", () => (console.log("unload"), JSON.parse("{")));
+  },
   "calls Deno.exit"() {
     printEndEvents();
     Deno.exitCode = 5;
