@@ -13,34 +13,10 @@ import type { Peer, Stream } from "../packets/peer.ts";
 import { forEachInRun } from "../packets/run.ts";
 import { BODY_BYTES_MAX, Kind, KIND_NAMES, KIND_SHIFT, packetsFor, PacketType } from "../packets/system_header.ts";
 import { isUnchanged } from "../support/bytes.ts";
-import { Line, Place } from "../support/line.ts";
+import { Place } from "../support/line.ts";
 import { type Role, type Wait, type Waiter, WaitList } from "../support/wait.ts";
 import type { Answers, Question } from "./answers.ts";
-
-/** All the flows to one node. */
-export class Route {
-  readonly flows: Map<number, Flow> = new Map();
-  /** Flows whose first message would go if there were credit. */
-  readonly wantingCredit: Line<Flow> = new Line();
-
-  constructor(readonly peer: Peer) {}
-
-  /** Wakes as many flows as the credit covers, longest waiting first. */
-  shareCredit(): void {
-    let credit = this.peer.credit;
-    // Bounded, so that a trickle of credit does not walk thousands of flows each time.
-    let skipsLeft = EAGER_PACKETS_MAX;
-    const woken: Flow[] = [];
-    for (const flow of this.wantingCredit) {
-      const packets = flow.packetsWanted();
-      if (packets <= credit) {
-        credit -= packets;
-        woken.push(flow);
-      } else if (credit === 0 || --skipsLeft === 0) break;
-    }
-    for (const flow of woken) this.peer.schedule(flow);
-  }
-}
+import type { Route } from "./route.ts";
 
 /** A message that could not be finished within its call. */
 export class Send implements Question {
@@ -103,7 +79,7 @@ export class Send implements Question {
 
 export class Flow implements Stream {
   scheduled = false;
-  readonly route: Route;
+  readonly route: Route<Flow>;
   readonly peer: Peer;
   readonly port: PortId;
   readonly serial: number;
@@ -123,7 +99,7 @@ export class Flow implements Stream {
   /** The first in line, once it has had a turn. */
   #current: Send | undefined = undefined;
 
-  constructor(core: Core, answers: Answers, route: Route, port: PortId) {
+  constructor(core: Core, answers: Answers, route: Route<Flow>, port: PortId) {
     this.#core = core;
     this.#answers = answers;
     this.route = route;

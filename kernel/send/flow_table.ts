@@ -8,7 +8,8 @@ import { neverIssued } from "../ports/port_ids.ts";
 import type { PortTable } from "../ports/port_table.ts";
 import { Queue } from "../support/queue.ts";
 import type { Answers } from "./answers.ts";
-import { Flow, Route } from "./flow.ts";
+import { Flow } from "./flow.ts";
+import { Route } from "./route.ts";
 
 /** Idle flows are forgotten when there are this many, and then each time that their number has doubled. */
 const SWEEP_FLOWS_MIN = 16_384;
@@ -22,7 +23,7 @@ export class FlowTable {
   readonly #peerTable: PeerTable;
   readonly #portTable: PortTable;
   readonly #answers: Answers;
-  readonly #routes = new Map<Peer, Route>();
+  readonly #routes = new Map<Peer, Route<Flow>>();
   readonly #byPort = new Map<PortId, Flow>();
   readonly #dead = new Queue<Flow>();
   #latest: Flow | undefined = undefined;
@@ -138,7 +139,7 @@ export class FlowTable {
     ids.check(call, port);
     if (this.#byPort.size >= this.#sweepAt) this.#sweep();
     const peer = this.#peerTable.get(ids.memberOf(port));
-    const route = this.#routes.get(peer) ?? new Route(peer);
+    const route = this.#routes.get(peer) ?? new Route<Flow>(peer);
     const flow = new Flow(this.#core, this.#answers, route, port);
     if (peer.departure !== undefined) return flow;
     this.#routes.set(peer, route);
