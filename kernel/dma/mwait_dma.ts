@@ -5,7 +5,7 @@ import type { WaitOptions } from "../api.ts";
 import type { Core } from "../core.ts";
 import { OFFERS_AHEAD_MAX } from "../limits.ts";
 import type { Peer } from "../packets/peer.ts";
-import { PacketType } from "../packets/system_header.ts";
+import { packetsFor, PacketType } from "../packets/system_header.ts";
 import type { Inflow, Mailbox } from "../ports/mailbox.ts";
 import type { InflowTable } from "../receive/inflow_table.ts";
 import type { Fetch, Stalls } from "../receive/stalls.ts";
@@ -123,7 +123,8 @@ export class MwaitDma {
       return true;
     }
     copyOut(into, start, from, offset, bodyBytes);
-    counters.dmaPackets++;
+    // In packets of the usual size, also where the link carries longer ones.
+    counters.dmaPackets += packetsFor(start + bodyBytes) - (start === 0 ? 0 : packetsFor(start));
     transfer.isStalled = false;
     transfer.landed += bodyBytes;
     if (transfer.landed === transfer.length) this.#complete(transfer);
