@@ -62,10 +62,15 @@ export class Multicast implements MulticastServer {
   }
 
   /** A send is complete when the root has the message, but the members must not hear of this node's end before it. */
-  finishSends(signal: AbortSignal): Promise<unknown> {
+  async finishSends(signal: AbortSignal): Promise<unknown> {
     const system = this.#system;
     if (this.isNeeded) this.#rootsUsed.add(system.member);
-    return Promise.allSettled(
+    if (system.isOpenMachine) {
+      // The node will not serve on, so its groups must stop accepting messages before it finishes those that they have.
+      const end = (group: PortId) => system.askServer(system.member, [GroupOperation.Delete, group], signal);
+      await Promise.allSettled([...this.#threads.keys()].map(end));
+    }
+    return await Promise.allSettled(
       [...this.#rootsUsed].map((root) => system.askServer(root, [GroupOperation.Finish], signal)),
     );
   }

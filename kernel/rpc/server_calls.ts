@@ -16,6 +16,7 @@ export class System {
   readonly nodeId: number;
   readonly nodeCount: number;
   readonly member: number;
+  readonly isOpenMachine: boolean;
   readonly ids: PortIds;
   /** The same number on nodes that share memory, and on no others. */
   readonly host: number;
@@ -24,6 +25,7 @@ export class System {
 
   constructor(parts: Parts, lifecycle: Lifecycle) {
     ({ nodeId: this.nodeId, nodeCount: this.nodeCount, member: this.member, ids: this.ids } = parts.core);
+    this.isOpenMachine = parts.core.isOpenMachine;
     this.host = parts.ccp.host ?? this.nodeId;
     this.#parts = parts;
     this.#lifecycle = lifecycle;
