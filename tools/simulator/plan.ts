@@ -53,3 +53,10 @@ export function makePlan(random: Random, nodeCount?: number, isOpen = false): Pl
     encrypt: random.chance(0.15),
   };
 }
+
+/** With no faults, for a run in which nothing is left to chance. */
+export function calmPlan(random: Random, nodeCount: number): Plan {
+  const weather = { loss: 0, duplication: 0, reordering: 0, latencyMs: 0.05, jitterMs: 0.01, silenceMs: 5000 };
+  const link = { datagramBytes: 1400, encrypt: false, rxBuffer: false, singleCopy: false };
+  return { ...makePlan(random, nodeCount), ...weather, ...link, poolPackets: undefined };
+}

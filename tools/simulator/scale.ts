@@ -2,7 +2,7 @@
 import type { Flight } from "../../ccp/udp/testing/network.ts";
 import { Journal } from "./journal.ts";
 import { Machine } from "./machine.ts";
-import { makePlan } from "./plan.ts";
+import { calmPlan } from "./plan.ts";
 import { Random } from "./random.ts";
 
 /** Node 0 meets everyone, so the first three are the most that any other node has. */
@@ -24,8 +24,7 @@ export async function measure(nodeCount: number, fanOut: number): Promise<Cost> 
 
 async function bootAndSend(nodeCount: number, fanOut: number): Promise<Cost> {
   const random = new Random(0), poolPackets = 8;
-  const calm = { loss: 0, duplication: 0, reordering: 0, latencyMs: 0.05, jitterMs: 0.01, silenceMs: 5000 };
-  const plan = { ...makePlan(random, nodeCount), ...calm, poolPackets, datagramBytes: 1400, rxBuffer: false };
+  const plan = { ...calmPlan(random, nodeCount), poolPackets };
   const bytesBefore = usedBytes();
   const machine = new Machine(plan, random, new Journal());
 

@@ -1,0 +1,148 @@
+// Orders of events that seeds seldom reach, and promises of promptness, each staged on virtual time.
+import { assertEquals } from "@std/assert";
+import { startNode } from "../../apps/runtime/node.ts";
+import { openLoopback } from "../../ccp/mod.ts";
+import { Network } from "../../ccp/udp/testing/network.ts";
+import { EAGER_BYTES_MAX, type Kernel, type Port } from "../../kernel/mod.ts";
+import { Journal } from "./journal.ts";
+import { Machine } from "./machine.ts";
+import { fail } from "./mishaps.ts";
+import { calmPlan, type Plan } from "./plan.ts";
+import { Random } from "./random.ts";
+
+/** Hundreds of round trips, and far less than any timeout. */
+const SOON_MS = 50;
+const HELD = new Uint8Array(EAGER_BYTES_MAX + 1);
+
+async function stage(nodeCount: number, changes: Partial<Plan> = {}) {
+  const random = new Random(0),
+    machine = new Machine({ ...calmPlan(random, nodeCount), ...changes }, random, new Journal());
+  const { network, nodes } = machine;
+  await machine.boot();
+  while (nodes.length < nodeCount) await network.settle(machine.join());
+  const kernels = nodes.map(({ kernel }) => kernel), ports = kernels.map((kernel) => kernel.createPort());
+  const soon = <T>(promise: Promise<T>): Promise<T> => network.settle(promise, SOON_MS);
+  return { machine, network, nodes, kernels, ports, soon, rest: () => machine.pass(SOON_MS) };
+}
+
+/** Resolves with the call that node 1 is to make, and what then happens on node 0. */
+type Setup = (near: Kernel, far: Kernel, port: Port) => Promise<[call: () => unknown, effect: Promise<unknown>]>;
+
+const bySend = (send: (kernel: Kernel, to: number) => unknown): Setup => (near, _, port) =>
+  Promise.resolve([() => send(near, port.id), port.blockReceive()]);
+
+const byReply = (length: number): Setup => async (near, far) => {
+  const port = near.createPort(), calling = far.call(port.id, ""), message = await port.blockReceive();
+  return [() => message.reply(new Uint8Array(length)), calling];
+};
+
+const byMulticast = (isRoot: boolean): Setup => async (near, far, port) => {
+  await (isRoot ? near : far).createMulticast("news");
+  await (await far.openMulticast("news")).join(port);
+  const group = await near.openMulticast("news");
+  return [() => group.send("news"), port.blockReceive()];
+};
+
+const SETUPS: Record<string, Setup> = {
+  "an asyncSend": bySend((kernel, to) => kernel.asyncSend(to, "")),
+  "an asyncSend of three packets": bySend((kernel, to) => kernel.asyncSend(to, new Uint8Array(5000))),
+  "a csend": bySend((kernel, to) => kernel.csend(to, 1)),
+  "a syncSend": bySend((kernel, to) => kernel.syncSend(to, "")),
+  "a call": bySend((kernel, to) => kernel.call(to, "")),
+  "a batch": bySend((kernel, to) => kernel.asyncSendBatch(to, ["one", "two"])),
+  "a reply": byReply(8),
+  "a reply of three packets": byReply(5000),
+  "a root's multicast": byMulticast(true),
+  "a multicast": byMulticast(false),
+  "the ack of a syncSend": (near, far) => {
+    const port = near.createPort();
+    return Promise.resolve([() => port.blockReceive(), far.syncSend(port.id, "")]);
+  },
+};
+
+for (const [what, setup] of Object.entries(SETUPS)) {
+  Deno.test(`on udp, ${what} to an idle peer leaves within the call`, async () => {
+    const { nodes, kernels, ports, soon, rest } = await stage(2);
+    const [call, effect] = await soon(setup(kernels[1], kernels[0], ports[0]));
+    await rest();
+    call();
+    // As if it went on to compute for ever: not even a microtask can send any more.
+    nodes[1].host.state = "dead";
+    await soon(effect);
+  });
+}
+
+Deno.test("a sender that is out of credit finds what is lying in its FIFO, and offers nothing", async () => {
+  const { nodes: [, sender], kernels, ports: [port], rest } = await stage(2, { poolPackets: 100 });
+  await kernels[1].csend(port.id, 0);
+  while (sender.stats.credit[0].held > 0) kernels[1].csend(port.id, 0);
+  sender.host.state = "busy";
+  await rest();
+  kernels[1].csend(port.id, 0);
+  assertEquals([sender.stats.sent.offers, sender.stats.waiting.sends], [0, 0]);
+});
+
+for (const way of ["asyncSend", "msendDma"] as const) {
+  Deno.test(`a busy node's ${way} holds up a ready one's for milliseconds only`, async () => {
+    const { nodes, kernels, ports: [port], soon, rest } = await stage(3);
+    for (const sender of [1, 2]) {
+      kernels[sender][way](port.id, HELD);
+      await rest();
+    }
+    nodes[1].host.state = "busy";
+    const { from } = await soon(way === "asyncSend" ? port.blockReceive() : port.mwaitDma(HELD.slice()));
+    assertEquals(from, 2);
+  });
+}
+
+Deno.test("a node that knows of a death before node 0 does is not given the dead holder of a name", async () => {
+  const { machine, network, nodes, kernels, ports, soon } = await stage(3, { silenceMs: 500 });
+  await soon(Promise.all([ports[1].name("crown"), kernels[2].asyncSend(ports[1].id, ""), ports[1].blockReceive()]));
+  network.filters.add(({ from, to }) => from === nodes[1].host.address && to.host === nodes[0].host.address.host);
+  fail(machine, nodes[1]);
+  assertEquals(await soon(kernels[2].watch(ports[1].id)), "node-down");
+  const finding = kernels[2].locate("crown", { timeout: 0 }).catch(({ code }) => code);
+  assertEquals(await network.settle(finding), "not-found");
+  await soon(ports[2].name("crown"));
+});
+
+Deno.test("a port that leaves its group with a fetched message does not keep the next from being fetched", async () => {
+  const { nodes: [{ kernel }, sender], ports: [port], soon, rest } = await stage(2);
+  const group = kernel.createPortGroup([port]);
+  for (const _ of ["first", "next"]) {
+    const other = kernel.createPort(), sending = sender.kernel.asyncSend(other.id, HELD);
+    group.add(other);
+    for (let i = 0; i < 3; i++) kernel.csend(port.id, i);
+    await rest();
+    await soon(Promise.all([group.blockReceive(), group.blockReceive(), sending]));
+    await rest();
+    group.remove(other);
+  }
+});
+
+Deno.test("a packet that comes just before the line is unmasked is found without an interrupt", async () => {
+  const clock = new Network(), hals = openLoopback(2, clock), { interrupts } = hals[0];
+  const [receiver, sender] = hals.map((hal) => startNode(hal).kernel), port = receiver.createPort();
+  await clock.pass(1);
+  const unmask = interrupts.unmask.bind(interrupts);
+  interrupts.unmask = (handler) => {
+    interrupts.unmask = unmask;
+    sender.csend(port.id, 7);
+    unmask(handler);
+  };
+  assertEquals((await clock.settle(port.blockReceive())).word, 7);
+});
+
+Deno.test("a root that leaves an open machine accepts no multicast that it will not deliver", async () => {
+  const { nodes: [node0], kernels: [, root, member], ports, soon, rest } = await stage(3, { isOpen: true });
+  await soon(Promise.all([root.createMulticast("news"), ports[1].name("root")]));
+  const group = await soon(member.openMulticast("news"));
+  await soon(group.join(ports[2]));
+  // The root cannot free its names, and so lingers.
+  node0.host.state = "busy";
+  const closing = root.close();
+  await rest();
+  assertEquals(await soon(group.send(HELD).catch(({ code }) => code)), "port-dead");
+  node0.host.state = "running";
+  await soon(closing);
+});
