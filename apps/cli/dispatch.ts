@@ -88,11 +88,8 @@ async function status(args: string[]): Promise<number> {
   const { values, operands } = parseFlags(args, STATUS_FLAGS, false);
   if (values.has("help")) return print(help());
   if (operands.length !== 1 || operands[0] === "") throw new UsageError("Give one machine's name: paras status NAME");
-  await (await import("./status.ts")).printStatus(operands[0], {
-    watch: values.has("watch"),
-    json: values.has("json"),
-  });
-  return ExitCode.Done;
+  const { showStatus } = await import("./status.ts");
+  return await showStatus(operands[0], { watch: values.has("watch"), json: values.has("json") });
 }
 
 async function compile(args: string[]): Promise<number> {

@@ -3,6 +3,7 @@ import { delay } from "@std/async";
 import { type Kernel, ParasError } from "../../kernel/mod.ts";
 import { attach } from "../runtime/machine/mod.ts";
 import { askStatus, type NodeStatus } from "../runtime/machine/status.ts";
+import { ExitCode } from "./command.ts";
 import { type MachineReport, type NodeRow, statusText } from "./status_text.ts";
 
 const ATTACH_MS = 10_000;
@@ -12,23 +13,42 @@ const FIRST_INTERVAL_MS = 250;
 const WATCH_INTERVAL_MS = 1000;
 const CLEAR_SCREEN = "\x1b[H\x1b[2J";
 
+interface Flags {
+  readonly watch: boolean;
+  readonly json: boolean;
+}
+
 /** By node id. A node that is there but does not answer has no status. */
 type Round = Map<number, { atMs: number; status?: NodeStatus }>;
 
-export async function printStatus(name: string, { watch, json }: { watch: boolean; json: boolean }): Promise<void> {
+/** Resolves with the exit code. */
+export async function showStatus(name: string, flags: Flags): Promise<number> {
   await using kernel = await attach({ name }, { signal: patience(name), wait: "quiet" });
+  // Caught, or the machine would take the end of a watch for a failure.
+  const interrupted = new Promise<number>((resolve) => {
+    Deno.addSignalListener("SIGINT", () => resolve(ExitCode.Interrupted));
+  });
+  return await Promise.race([interrupted, printReports(kernel, name, flags).then(() => ExitCode.Done)]);
+}
+
+async function printReports(kernel: Kernel, name: string, { watch, json }: Flags): Promise<void> {
+  const clear = watch && Deno.stdout.isTerminal() ? CLEAR_SCREEN : "";
   let before = await askAll(kernel, name);
   for (let intervalMs = FIRST_INTERVAL_MS;; intervalMs = WATCH_INTERVAL_MS) {
     await delay(intervalMs);
     const now = await askAll(kernel, name);
     const names = now.get(0)?.status?.names ?? null;
     const report: MachineReport = { name, capacity: kernel.nodeCount, nodes: rowsOf(before, now), names };
-    if (json) console.log("%s", JSON.stringify(report));
-    else if (!watch) console.log("%s", statusText(report));
-    else console.log("%s", `${Deno.stdout.isTerminal() ? CLEAR_SCREEN : ""}${statusText(report)}\n`);
-    if (!watch) return;
+    const text = json ? JSON.stringify(report) : `${clear}${statusText(report)}${watch ? "\n" : ""}`;
+    if (!await tryToPrint(text) || !watch) return;
     before = now;
   }
+}
+
+/** False if the reader has gone, as `head` does. */
+function tryToPrint(text: string): Promise<boolean> {
+  const written = new Response(`${text}\n`).body!.pipeTo(Deno.stdout.writable, { preventClose: true });
+  return written.then(() => true, () => false);
 }
 
 /** Not a timeout, with which `attach` would wait for a name that is not there. */

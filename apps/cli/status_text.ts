@@ -1,7 +1,7 @@
 // What `paras status` prints: the report is its JSON, and the text is for people.
 import type { NodeStatus } from "../runtime/machine/status.ts";
+import { waitLines } from "./reports.ts";
 
-const WAITS_SHOWN = 3;
 const NAMES_SHOWN = 50;
 
 export type NodeRow =
@@ -24,32 +24,34 @@ export interface MachineReport {
 }
 
 export function statusText({ name, capacity, nodes, names }: MachineReport): string {
-  const rows = [["node", "sent/s", "received/s", "waits for"], ...nodes.flatMap(cellsOf)];
-  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
-  const table = rows.map((row) =>
-    row.map((cell, i) => i < row.length - 1 ? cell.padStart(widths[i]) : cell).join("  ")
-  );
-  const named = (names ?? []).map(({ name, node, isGroup }) =>
-    `${JSON.stringify(name)}${isGroup ? ", a group," : ""} on node ${node}`
-  ).sort();
-  const heading = `${JSON.stringify(name)}: ${nodes.length} of ${capacity} places taken`;
-  const lines = [heading, "", ...table, ...named.length > 0 ? ["", "names", ...atMost(NAMES_SHOWN, named)] : []];
+  const waits = waitLines(nodes.map((row) => {
+    return [row.node, { hasStarted: true, snapshot: row.answers ? { phase: "running", waits: row.waits } : undefined }];
+  }));
+  const sections = [
+    [`${JSON.stringify(name)}: ${nodes.length} of ${capacity} places taken`],
+    rateTable(nodes),
+    waits,
+    nameLines(names ?? []),
+  ];
   // Names are the programs' text, and must not steer the terminal.
-  return lines.map((line) => line.replace(/\p{Cc}/gu, "\ufffd")).join("\n");
+  const joined = sections.map((lines) => lines.map((line) => line.replace(/\p{Cc}/gu, "\ufffd")).join("\n"));
+  return joined.filter(Boolean).join("\n\n");
 }
 
-function cellsOf(row: NodeRow): string[][] {
-  if (!row.answers) return [[`${row.node}`, "-", "-", "no answer: its thread is computing, blocked or stopped"]];
-  const waits = [...Map.groupBy(row.waits, (wait) => wait.description).values()].map(({ 0: oldest, length }) => {
-    return `${oldest.description}, for ${(oldest.waitedMs / 1000).toFixed(1)} s${
-      length > 1 ? ` (${length} calls)` : ""
-    }`;
-  });
-  const [first = "nothing", ...others] = atMost(WAITS_SHOWN, waits);
-  const rates = [row.sentPerSecond, row.receivedPerSecond].map((rate) => rate?.toLocaleString("en") ?? "-");
-  return [[`${row.node}`, ...rates, first], ...others.map((wait) => ["", "", "", wait])];
+function rateTable(nodes: readonly NodeRow[]): string[] {
+  const cellsOf = (row: NodeRow): string[] =>
+    [row.node, ...row.answers ? [row.sentPerSecond, row.receivedPerSecond] : [null, null]]
+      .map((number) => number?.toLocaleString("en") ?? "-");
+  const rows = [["node", "sent/s", "received/s"], ...nodes.map(cellsOf)];
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
+  return rows.map((row) => row.map((cell, column) => cell.padStart(widths[column])).join("  "));
 }
 
-function atMost(count: number, lines: string[]): string[] {
-  return lines.length <= count ? lines : [...lines.slice(0, count), `and ${lines.length - count} more`];
+function nameLines(names: NodeStatus["names"]): string[] {
+  const lines = names.map(({ name, node, isGroup }) => {
+    return `${isGroup ? "group" : "port"} ${JSON.stringify(name)} on node ${node}`;
+  }).sort();
+  return lines.length <= NAMES_SHOWN
+    ? lines
+    : [...lines.slice(0, NAMES_SHOWN), `and ${lines.length - NAMES_SHOWN} more`];
 }

@@ -45,7 +45,9 @@ async function serveEcho(kernel: Kernel): Promise<void> {
 for (const [way, turns] of [["name", 10_000], ["address", 500]] as const) {
   Deno.test(`${turns} attaches by ${way} leave memory, descriptors and threads flat`, ON_LINUX, async () => {
     const name = crypto.randomUUID(), secret = "sesame";
-    await using machine = await start(way === "name" ? { name } : { listen: "127.0.0.1:0", secret });
+    // Small, or each guest's buffers would cost this one process a full collection.
+    const size = { capacity: 4, poolPackets: 64 };
+    await using machine = await start({ ...size, ...way === "name" ? { name } : { listen: "127.0.0.1:0", secret } });
     const address = way === "name" ? { name } : { join: machine.address!, secret };
     await using server = await attach(address);
     await serveEcho(server);

@@ -46,12 +46,17 @@ export function loopbackFabric({ capacity }: Settings): Fabric {
 
 export function ringFabric({ capacity }: Settings): Fabric {
   const memory = needingMemory(() => createRingMemory(capacity, { isOpen: true }));
+  let startingCount = 0;
   return {
     ...admitting(new Places(capacity), (member) => admitRingNode(memory, member)),
     hal: openRing(memory, 0),
-    async run(job, member) {
-      (await import("../launcher/hosts/threads.ts")).checkDescriptors(1);
-      return await HostedNode.start("thread", job, { link: "ring", memory, member }, member % capacity);
+    async run<T>(job: Job, member: number) {
+      // Threads that are still starting have yet to take their descriptors.
+      (await import("../launcher/hosts/threads.ts")).checkDescriptors(startingCount + 1);
+      startingCount++;
+      const starting = HostedNode.start<T>("thread", job, { link: "ring", memory, member }, member % capacity);
+      starting.then((node) => node.started).catch(ignore).then(() => startingCount--);
+      return await starting;
     },
     markDown: (member) => markRingNodeDown(memory, member),
     lock: ignore,

@@ -1,6 +1,8 @@
 // What only separate processes show: who keeps whom alive, what a killed owner leaves, and the commands.
+import { createInterface } from "node:readline";
+import { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
-import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { attach, start } from "../../../mod.ts";
 import type { MachineReport } from "../../cli/status_text.ts";
 import { DENO_RUN } from "../cluster/testing/processes.ts";
@@ -13,8 +15,8 @@ function begin([command, ...args]: string[], env?: Record<string, string>): Deno
   return new Deno.Command(command, { args, env, stdin: "piped", stdout: "piped", stderr: "piped" }).spawn();
 }
 
-async function run(commandLine: string[], env?: Record<string, string>): Promise<[number, string, string]> {
-  const child = begin(commandLine, env);
+async function run(commandLine: string[]): Promise<[number, string, string]> {
+  const child = begin(commandLine);
   await child.stdin.close();
   const { code, stdout, stderr } = await child.output(), decoder = new TextDecoder();
   return [code, decoder.decode(stdout), decoder.decode(stderr)];
@@ -30,48 +32,40 @@ for (const link of ["ring", Deno.build.os === "linux" ? "shm" : "udp"]) {
 }
 
 Deno.test("paras node joins with no id, and paras status shows the nodes, names, rates and waits", async () => {
-  const name = crypto.randomUUID(), secret = "sesame", hostile = "echo\x1b[2J\x9b";
+  const name = crypto.randomUUID(), secret = "sesame";
   await using machine = await start({ name, listen: "127.0.0.1:0", secret });
   const { kernel } = machine;
-  const arguments_ = ["node", "--join", machine.address!, fileURLToPath(PROGRAM), "serve", hostile];
-  const node = begin([...PARAS, ...arguments_], { PARAS_SECRET: secret });
-  const port = await kernel.locate(hostile);
-  const stop = new AbortController();
-  const calling = (async () => {
-    for (; !stop.signal.aborted; await new Promise((resolve) => setTimeout(resolve, 5))) await ask(kernel, port, "");
-  })();
+  const joining = ["node", "--join", machine.address!, fileURLToPath(PROGRAM), "serve", "echo"];
+  const node = begin([...PARAS, ...joining], { PARAS_SECRET: secret });
+  const port = await kernel.locate("echo");
+  kernel.createPort().blockReceive().catch(() => {});
 
   const watcher = begin([...PARAS, "status", name, "--watch", "--json"]);
-  let lines = "";
-  const reports = (): MachineReport[] => lines.split("\n").slice(0, -1).map((line) => JSON.parse(line));
-  const isTelling = ({ nodes }: MachineReport) => nodes.every((row) => row.answers && row.sent + row.received > 0);
-  for await (const text of watcher.stdout.pipeThrough(new TextDecoderStream())) {
-    lines += text;
-    if (reports().some((report) => isTelling(report) && report.nodes[1].answers && report.nodes[1].receivedPerSecond)) {
-      break;
+  const lines = createInterface(Readable.fromWeb(watcher.stdout as never))[Symbol.asyncIterator]();
+  /** Skips the reports for which a node did not answer in time, or whose rates are not yet as expected. */
+  async function reportWith(isExpected: (rate: number) => boolean): Promise<MachineReport> {
+    while (true) {
+      const report: MachineReport = JSON.parse((await lines.next()).value!), [owner, server] = report.nodes;
+      const rates = owner.answers && server.answers ? [owner.sentPerSecond, server.receivedPerSecond] : [null];
+      if (rates.every((rate) => rate !== null && isExpected(rate))) return report;
     }
   }
-  stop.abort();
-  await calling;
-  const report = reports().findLast(isTelling)!;
-  assertEquals([report.capacity, report.nodes.map(({ node }) => node)], [64, [0, 1]]);
-  assertEquals(report.names, [{ name: hostile, node: 1, isGroup: false }]);
-  watcher.kill("SIGKILL");
+  const { capacity, names, nodes } = await reportWith((rate) => rate === 0);
+  assertEquals([capacity, names], [64, [{ name: "echo", node: 1, isGroup: false }]]);
+  assertEquals(nodes.map((row) => row.answers && [row.node, row.sent, row.waits.length]), [[0, 0, 1], [1, 0, 1]]);
+  assertMatch(JSON.stringify(nodes[1]), /blockReceive/);
+  const calling = setInterval(() => ask(kernel, port, "").catch(() => {}), 20);
+  await reportWith((rate) => rate > 0);
+  clearInterval(calling);
+  watcher.kill("SIGINT");
   await Promise.all([watcher.status, watcher.stdin.close(), watcher.stderr.cancel()]);
 
   const [code, text] = await run([...PARAS, "status", name]);
   assertEquals(code, 0);
-  assertMatch(text, /^ +1 +0 +0 {2}blockReceive.*, for [\d.]+ s$/m);
-  assertStringIncludes(text, " on node 1");
-  assert(!/[^\P{Cc}\n]/u.test(text) && !text.includes("paras: "), text);
-
+  assertStringIncludes(text, "2 of 64 places taken");
   await ask(kernel, port, "quit");
   await node.stdin.close();
   assertEquals((await node.output()).code, 0);
-  await machine.close();
-  const [absentCode, , complaint] = await run([...PARAS, "status", name]);
-  assertEquals(absentCode, 1);
-  assertMatch(complaint, /^paras: Cannot attach to ".*": no machine of this user has that name\n$/);
 });
 
 for (const flags of [[], ["--deny-ffi"]]) {

@@ -1,8 +1,15 @@
 // Every node of an open machine answers questions about itself on a port of ours. `paras status` asks them.
-import { innerCalls, type InnerOptions, type Kernel, type Node, type Port } from "../../../kernel/mod.ts";
+import {
+  innerCalls,
+  type InnerOptions,
+  type Kernel,
+  type Node,
+  type Port,
+  type WaitReport,
+} from "../../../kernel/mod.ts";
+import { INNER_PREFIX, mentionsInnerPort } from "../tracing/inner_names.ts";
 
-const PORT_NAME = "paras: status";
-const OUR_PREFIX = "paras: ";
+const PORT_NAME = `${INNER_PREFIX}status`;
 const BACKGROUND: InnerOptions = { purpose: "background" };
 /** More would not be read, and could pass the longest reply. */
 const LISTED_MAX = 10_000;
@@ -14,7 +21,7 @@ export interface NodeStatus {
   readonly sent: number;
   readonly received: number;
   /** The calls of its program that wait, oldest first. */
-  readonly waits: readonly { description: string; waitedMs: number; awaitedNodes: readonly number[] }[];
+  readonly waits: readonly WaitReport[];
   /** The machine's, from node 0. */
   readonly names: ReturnType<Node["names"]>;
 }
@@ -34,9 +41,8 @@ async function answer(node: Node, port: Port): Promise<void> {
       portId: port.id,
       sent: sent.messages,
       received: received.messages - questions,
-      waits: node.waits().filter((wait) => !wait.isHidden).slice(0, LISTED_MAX)
-        .map(({ description, waitedMs, awaitedNodes }) => ({ description, waitedMs, awaitedNodes })),
-      names: node.names().filter(({ name }) => !name.startsWith(OUR_PREFIX)).slice(0, LISTED_MAX),
+      waits: node.waits().filter((wait) => !wait.isHidden && !mentionsInnerPort(wait.description)).slice(0, LISTED_MAX),
+      names: node.names().filter(({ name }) => !name.startsWith(INNER_PREFIX)).slice(0, LISTED_MAX),
     };
     if (question.kind === "call") question.reply(JSON.stringify(status)).catch(() => {});
   }
