@@ -72,7 +72,8 @@ function callLines(calls: readonly Call[], circle: readonly number[] | undefined
   const lines = shown.map((call) => {
     const { waits: [{ description, waitedMs }], missing } = call;
     const saysWho = missing.length === 0 || / node \d+$/.test(description);
-    const count = call.waits.length > 1 ? ` (${call.waits.length} calls)` : "";
+    // A bare word is a collective, and its waits are the steps of one call.
+    const count = call.waits.length > 1 && !/^\w+$/.test(description) ? ` (${call.waits.length} calls)` : "";
     return `${description}, for ${seconds(waitedMs)} s${count}` +
       (saysWho ? "" : `, waiting for ${listNodes(missing)}`) +
       (call === circling ? `; the waits form a circle: ${[...circle!, circle![0]].join(" → ")}` : "");

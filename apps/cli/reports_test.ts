@@ -27,12 +27,18 @@ Deno.test("like waits share a line with the age of the oldest, and a long list i
 });
 
 Deno.test("a collective names those who have not come to it, and not those who wait in it too", () => {
-  assertEquals(linesOf([[wait("allreduce", [1, 2, 3])], [wait("allreduce", [3, 2])], [wait("allreduce", [3])], []]), [
-    "node 0: allreduce, for 3 s, waiting for node 3",
-    "node 1: allreduce, for 3 s, waiting for node 3",
-    "node 2: allreduce, for 3 s, waiting for node 3",
-    "node 3: running, with no call of the kernel waiting",
-  ]);
+  assertEquals(
+    linesOf([[wait("allreduce", [1, 2, 3])], [wait("allreduce", [3, 2])], [
+      wait("allreduce", [3]),
+      wait("allreduce", [3]),
+    ], []]),
+    [
+      "node 0: allreduce, for 3 s, waiting for node 3",
+      "node 1: allreduce, for 3 s, waiting for node 3",
+      "node 2: allreduce, for 3 s, waiting for node 3",
+      "node 3: running, with no call of the kernel waiting",
+    ],
+  );
 });
 
 Deno.test("our own waits and ports show only when they are asked for", () => {

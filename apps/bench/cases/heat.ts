@@ -16,8 +16,8 @@ const ROUNDS_PER_RUN = 4;
 const WALL_TIME: Heading = { id: "heat", title: "The heat demo, whole command", unit: "s", better: "lower" };
 const SPEED_UP: Heading = {
   id: "heat-speed-up",
-  title: "The heat demo, 2 nodes over 1",
-  unit: "speed-up",
+  title: "The heat demo's speed-up on 2 nodes",
+  unit: "times",
   better: "higher",
 };
 
