@@ -9,7 +9,7 @@ import { inTurn } from "../driver/trial.ts";
 import { compare, type Figure, figureOf, type Heading, type Measure, type Row } from "../output/report.ts";
 import { heatInC, OPEN_MPI } from "../peers/open_mpi.ts";
 
-const PLATE_AND_STEPS = ["512", "4000"];
+const PLATE_AND_STEPS = ["512", "3000"];
 /** A run takes as long as ten slices, so there is one for this many rounds. */
 const ROUNDS_PER_RUN = 4;
 

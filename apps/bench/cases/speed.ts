@@ -33,7 +33,7 @@ const perCollective = (stepUs: number, bytes: number): number => stepUs / collec
 export const SPEED_CASES: readonly TimedCase[] = [
   solver("solver", "Solver's step", [20, 200, 2000], 1.2),
   solver("solver-busy", "Solver's step on a busy host", [20], 1.3, { isBusyHost: true }),
-  solver("solver-crowded", "Solver's step, 8 nodes on 2 cores", [20], 2, { nodes: 8, cores: 2 }),
+  solver("solver-crowded", "Solver's step, 8 nodes on 2 cores", [20], 2, { nodes: 8, cores: 2, warmUpMs: 2000 }),
   solver("solver-ranks", "Solver's step under an MPI launcher", [20], 1.3, {
     links: ["udp", "mixed"],
     ours: async (link, session) => ({ system: await (link === "udp" ? underMpirun : underMpiexec)(session) }),

@@ -97,11 +97,11 @@ function trialsOf({ lanes }: Contest): Trial[] {
   return [...new Set(lanes.flatMap(({ ours, rivals }) => [ours, ...rivals]).map(({ trial }) => trial))];
 }
 
-async function warmUp(trials: readonly Trial[]): Promise<void> {
+async function warmUp(trials: readonly Trial[], teamMs: number): Promise<void> {
   const trialsByTeam = Map.groupBy(trials, ({ team }) => team);
   for (const trial of trials) {
     if (trial.team.system.isNative) continue;
-    await trial.warmUp(Math.max(TEAM_WARM_UP_MS / trialsByTeam.get(trial.team)!.length, TRIAL_WARM_UP_MS_MIN));
+    await trial.warmUp(Math.max(teamMs / trialsByTeam.get(trial.team)!.length, TRIAL_WARM_UP_MS_MIN));
   }
   for (const trial of trials) await trial.warmUp(SHORT_WARM_UP_MS);
 }
@@ -148,7 +148,7 @@ function rowOf(contest: Contest, { link, ours, rivals }: Lane): Row {
 
 /** All these cases have the same `nodes` and `cores`. */
 async function runField(session: Session, choices: readonly Choice<TimedCase>[]): Promise<Contest[]> {
-  const { cores } = choices[0].of;
+  const { cores, warmUpMs = TEAM_WARM_UP_MS } = choices[0].of;
   const pins = ({ of }: Choice<TimedCase>): boolean => of.cores !== undefined || of.isBusyHost === true;
   const pinned = choices.filter(pins).map(({ of }) => of.id).join(", ");
   const cpus = pinned === "" ? undefined : await session.optional(pinned, allowedCpus);
@@ -161,7 +161,7 @@ async function runField(session: Session, choices: readonly Choice<TimedCase>[])
   const contests = opened.filter(({ lanes }) => lanes.length > 0);
   if (contests.length === 0) return [];
   session.progress("Warming up");
-  await warmUp(contests.flatMap(trialsOf));
+  await warmUp(contests.flatMap(trialsOf), warmUpMs);
   const busy = contests.filter(({ of }) => of.isBusyHost);
   await runRounds(session, contests.filter((contest) => !busy.includes(contest)));
   if (busy.length > 0) {
