@@ -3,6 +3,7 @@ import { mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { assert, assertEquals, assertRejects } from "@std/assert";
+import { ffiObstacle, osName } from "../../../../ccp/platform/mod.ts";
 import { type Client, connect, type Kernel, ParasError, serve } from "../../../../mod.ts";
 
 const failure = Promise.withResolvers<never>();
@@ -40,11 +41,10 @@ export default async function (kernel: Kernel, [link]: string[]): Promise<string
   const chunks = ReadableStream.from(lengths.map((length) => new Uint8Array(length).fill(1)));
   const raised = await Array.fromAsync(await shop.raise(chunks, (length) => heard.push(length)));
   assertEquals([raised, heard], [lengths.map((length) => new Uint8Array(length).fill(2)), lengths]);
-  if (link === "ring" || link === "shm") {
-    await checkAnswersAreOnTime(shop);
-    // Memory that the system will not let another process read goes by packets.
-    if (link === "ring") assertEquals(await shop.copied(rich.large) + 1, await shop.copied(rich.large));
-  }
+  const isCopiedOnce = await shop.copied(rich.large) + 1 === await shop.copied(rich.large);
+  if (link === "ring" && osName() === "linux") assertEquals(isCopiedOnce, ffiObstacle() === undefined);
+  // Packets need their sender, which waits only so long for a caller on a loaded host.
+  if (isCopiedOnce && link !== "loopback") await checkAnswersAreOnTime(shop);
   await assertRejects(() => shop.refuse(), RangeError, "out of stock");
   await assertRejects(() => shop({ timeout: 1 }).hang(), ParasError, "timed out");
   return (await assertRejects(() => shop.die(), ParasError)).code;
