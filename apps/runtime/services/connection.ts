@@ -69,30 +69,37 @@ export class Connection {
     return (...args) => this.#call(target, args);
   }
 
-  async #call(target: Target, args: unknown[]): Promise<unknown> {
+  #call(target: Target, args: unknown[]): Promise<unknown> {
     let call: Call, question: Encoded;
     try {
       call = this.#prepare(target, args);
       question = this.#encode(call, args);
     } catch (error) {
       target.options?.onEnd?.();
-      throw error;
+      return Promise.reject(error);
     }
     call.loans?.begin(target.say, (index, reason) => {
       call.hasSentAbort = true;
       this.#endpoint.notify(this.#server, Op.Abort, call.id, [index, reason]);
     });
-    let answer: Answer;
-    try {
-      answer = await this.#endpoint.ask(this.#port, call.id, question, call.options);
-    } catch (reason) {
-      this.#end(call, { reason });
-      throw reason;
-    }
+    return this.#endpoint.ask(
+      this.#port,
+      call.id,
+      question,
+      call.options,
+      (answer) => this.#answered(call, answer),
+      (reason) => {
+        this.#end(call, { reason });
+        throw reason;
+      },
+    );
+  }
+
+  #answered(call: Call, answer: Answer): unknown {
     if (answer[0] === Outcome.Stream) return this.#openStream(call, ...answer[1] as [Kind, number]);
     this.#end(call, undefined);
     if (answer[0] === Outcome.Value) return answer[1];
-    throw failureIn(answer, target.call);
+    throw failureIn(answer, call.target.call);
   }
 
   #prepare(target: Target, args: unknown[]): Call {
@@ -107,7 +114,8 @@ export class Connection {
 
   #encode({ target, id, options, loans }: Call, args: unknown[]): Encoded {
     const kinds = loans?.kinds ?? (options === target.purpose ? undefined : "");
-    const values = [Op.Call, this.#endpoint.id, id, target.method, kinds, ...loans?.standIns ?? args];
+    const values: unknown[] = [Op.Call, this.#endpoint.id, id, target.method, kinds];
+    for (const arg of loans?.standIns ?? args) values.push(arg);
     return encodeChecked(values, nameArgument, "its arguments", target.say);
   }
 

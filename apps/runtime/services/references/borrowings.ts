@@ -98,13 +98,14 @@ export class Borrowings {
       const id = endpoint.newNumber();
       const question = encodeChecked([Op.Invoke, endpoint.id, id, number, ...args], nameArgument, "its arguments", say);
       this.#openCallbacks++;
-      try {
-        const answer = await endpoint.ask(this.#caller, id, question, options);
+      return await endpoint.ask(this.#caller, id, question, options, (answer) => {
+        this.#openCallbacks--;
         if (answer[0] === Outcome.Value) return answer[1];
         throw failureIn(answer, call);
-      } finally {
+      }, (error) => {
         this.#openCallbacks--;
-      }
+        throw error;
+      });
     };
     return (...args) => {
       const result = invoke(args);

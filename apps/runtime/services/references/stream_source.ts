@@ -131,7 +131,7 @@ export class StreamSource {
     const weight = item.parts.length > 0 ? AHEAD_BYTES_MAX : item.bytes.length;
     this.#aheadItems++;
     this.#aheadBytes += weight;
-    this.#endpoint.ask(to, number, item, HIDDEN).then(([answer]) => {
+    this.#endpoint.ask(to, number, item, HIDDEN, ([answer]) => {
       this.#aheadItems--;
       this.#aheadBytes -= weight;
       if (isLast || answer !== Outcome.Value) this.stop(undefined);

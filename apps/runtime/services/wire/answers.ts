@@ -1,7 +1,7 @@
 // Sending answers. One that has parts, or must stay behind earlier questions, makes a detour: it goes to the asker's
 // endpoint in pieces, of which the first is the question's number, and the kernel's reply is empty.
 import { backgroundTimer, hostClock } from "../../../../ccp/platform/mod.ts";
-import { type InnerOptions, type Kernel, ParasError, type PortId } from "../../../../kernel/mod.ts";
+import { type InnerOptions, type Kernel, ParasError, type PortId, RESOLVED } from "../../../../kernel/mod.ts";
 import { byteLengthOf, copyParts, encode, type Encoded, hasNoBlobs, readBlobs } from "../../values/mod.ts";
 import { sendPieces } from "./pieces.ts";
 import { encodeFailure, failureToSend, ignore, type Question } from "./protocol.ts";
@@ -27,12 +27,12 @@ export class Answers {
     return this.#leaving.size > 0;
   }
 
-  /** Calls `onSent` when the answer has left, or never can. */
+  /** Calls `onSent` when the answer has left, or never can. As a rule that is before this returns. */
   send(question: Question, answer: Encoded, onSent: () => void = ignore, mustDetour = false): void {
     if (!mustDetour && answer.parts.length === 0 && answer.bytes.length <= SHORT_BYTES_MAX) {
-      question.message.reply(answer.bytes).then(onSent, (error) => {
-        retryIfOverloaded(error, () => this.send(question, answer, onSent), onSent);
-      });
+      const sending = question.message.reply(answer.bytes);
+      if (sending === RESOLVED) return onSent();
+      sending.then(onSent, (error) => retryIfOverloaded(error, () => this.send(question, answer, onSent), onSent));
       return;
     }
     const long = new LongAnswer(this.#kernel, question, byteLengthOf(answer), () => {

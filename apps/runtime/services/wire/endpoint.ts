@@ -63,18 +63,36 @@ export class Endpoint {
     return { purpose: { describe: () => call, awaitedNodes: () => [innerCalls(this.#kernel).nodeOf(port)] } };
   }
 
-  /** `question` is an encoded list that begins with an op, this endpoint's id, and `number`. */
-  ask(to: PortId, number: number, question: Encoded, options: InnerOptions): Promise<Answer> {
+  /**
+   * `question` is an encoded list that begins with an op, this endpoint's id, and `number`. The last two arguments are
+   * as those of `then`, and save a short call a promise.
+   */
+  ask<T>(
+    to: PortId,
+    number: number,
+    question: Encoded,
+    options: InnerOptions,
+    onAnswer: (answer: Answer) => T,
+    onFailure: (error: unknown) => T,
+  ): Promise<T> {
     const startMs = options.timeout === undefined ? 0 : hostClock.nowMs();
     const reply = this.#questions.send(to, question, options);
     this.#detours.set(number, undefined);
     return reply.then((bytes) => {
-      if (bytes.length === 0) return this.#followDetour(to, number, remaining(options, startMs));
+      if (bytes.length === 0) {
+        return this.#followDetour(to, number, remaining(options, startMs)).then(onAnswer, onFailure);
+      }
       this.#detours.delete(number);
-      return decode(bytes) as Answer;
+      let answer: Answer;
+      try {
+        answer = decode(bytes) as Answer;
+      } catch (error) {
+        return onFailure(error);
+      }
+      return onAnswer(answer);
     }, (error) => {
       this.#detours.delete(number);
-      throw error;
+      return onFailure(error);
     });
   }
 
