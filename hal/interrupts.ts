@@ -17,6 +17,7 @@ export interface Interrupts {
   /**
    * Blocks the thread, with the line masked, until `receive` has something to report or for at most `limitMs`.
    * The OS ends a nap sooner than an event loop ends a sleep. It may also return for no reason.
+   * A link may offer it only at times.
    */
   nap?(limitMs: number): void;
   /** Whether waiting for an interrupt keeps the process alive. Off at first. */

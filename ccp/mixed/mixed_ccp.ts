@@ -53,7 +53,7 @@ export class MixedCcp implements Ccp, Interrupts, RxBuffer {
   readonly pollable: boolean;
   readonly costlyLook: boolean;
   readonly byMicrotask: boolean | undefined;
-  readonly nap: ((limitMs: number) => void) | undefined;
+  readonly #napNear: Interrupts["nap"];
   readonly #near: NearHal;
   readonly #far: UdpHal;
   readonly #nearRx: RxBuffer;
@@ -78,15 +78,17 @@ export class MixedCcp implements Ccp, Interrupts, RxBuffer {
     this.pollable = near.interrupts.pollable && (far.interrupts.pollable || !seating.spansHosts);
     this.costlyLook = seating.spansHosts && far.interrupts.costlyLook === true;
     this.byMicrotask = near.interrupts.byMicrotask || far.interrupts.byMicrotask;
-    // No one call of the OS waits for both a word of memory and a socket.
-    this.nap = seating.spansHosts || near.interrupts.nap === undefined ? undefined : (limitMs) => {
-      if (!this.#pollsFar) near.interrupts.nap!(limitMs);
-    };
+    this.#napNear = seating.spansHosts ? undefined : near.interrupts.nap?.bind(near.interrupts);
     this.#near = near;
     this.#far = far;
     this.#nearRx = near.ccp.rxBuffer!;
     this.#seating = seating;
     this.#backlog = backlog;
+  }
+
+  /** No one call of the OS waits for both a word of memory and a socket. */
+  get nap(): Interrupts["nap"] {
+    return this.#pollsFar ? undefined : this.#napNear;
   }
 
   get memory(): PacketMemory {
@@ -213,8 +215,13 @@ export class MixedCcp implements Ccp, Interrupts, RxBuffer {
     room: (peer) => this.#listener.room(peer),
     down: (peer, departure) => {
       const seat = this.#seating.seatOf(peer);
-      if (seat !== undefined) return this.#near.ccp.declareDown(seat, departure);
-      this.#listener.down(peer, departure);
+      if (seat !== undefined) {
+        this.#near.ccp.declareDown(seat, departure);
+      } else {
+        // It may have been a neighbour until its place changed hands, and have left packets in the memory.
+        if (this.#seating.hasGone?.(peer)) this.#near.ccp.receive(this.#fromNear);
+        this.#listener.down(peer, departure);
+      }
       this.#farPeers.delete(peer);
     },
   };

@@ -80,13 +80,11 @@ async function visitNode0(far: UdpHal, key: DoorKey, signal: AbortSignal): Promi
 
 /** A member is seated before any other can hear of it, and stays so until the next neighbour takes its place. */
 function seatByMember(board: Board, self: number, leave: () => void): Seating {
-  const isSeated = (member: number): boolean =>
-    board.isUp(member) || board.firstNotGone(board.placeOf(member)) === member + board.nodeCount;
   const places = Array.from({ length: board.nodeCount }, (_, place) => place);
   return {
     host: 0,
     spansHosts: false,
-    seatOf: (member) => isSeated(member) ? member : undefined,
+    seatOf: (member) => board.lastHolderOf(board.placeOf(member)) === member ? member : undefined,
     memberAt: (seat) => seat,
     hasGone: (member) => member < board.firstNotGone(board.placeOf(member)),
     neighbours: () => places.filter((place) => place !== board.placeOf(self) && board.isUp(board.firstNotGone(place))),

@@ -98,6 +98,11 @@ export class Board {
     return this.#holderWord(this.placeOf(member)) === holderWord(member);
   }
 
+  /** The member who was admitted to the place last, whether it is up or not. */
+  lastHolderOf(place: number): number {
+    return this.#holderWord(place) >> STATE_BITS;
+  }
+
   /** The number of the place's holder, or of its next one if it has none. All before that have gone. */
   firstNotGone(place: number): number {
     const word = this.#holderWord(place);
