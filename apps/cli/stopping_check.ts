@@ -1,8 +1,9 @@
 // Signals, on every link.
 import { join } from "node:path";
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { DENO_RUN } from "../runtime/cluster/testing/processes.ts";
 import { LINKS, PARAS } from "../runtime/launcher/testing/commands.ts";
-import { Running } from "./testing/running.ts";
+import { Running, STOPPABLE } from "./testing/running.ts";
 import { temporaryFolder } from "./trace/testing/folder.ts";
 
 /** A test that waited for this would be killed long before. */
@@ -120,3 +121,17 @@ everywhere(
     assertEquals(await running.ended(), { code: 0, stdout: "SIGUSR2\nSIGUSR2\n", stderr: "" });
   },
 );
+
+everywhere("under `launch`, a signal that a node listens for reaches it and spares the caller", LINKS, async (link) => {
+  const caller = `import { launch } from "paras";
+    await launch(Deno.args[0], { link: "${link}", nodes: 2, args: ["save", "save once"] });
+    console.log("returned");`;
+  const running = new Running([...DENO_RUN, "-A", `data:text/javascript,${encodeURIComponent(caller)}`, STOPPABLE]);
+  await running.printed(/ready.*ready/s);
+  running.child.kill("SIGTERM");
+  assertEquals(await running.ended(), {
+    code: 0,
+    stdout: `${"saved after SIGTERM\n".repeat(2)}returned\n`,
+    stderr: "",
+  });
+});
