@@ -6,7 +6,7 @@ import { writeSuite } from "./suite_for_node.ts";
 
 const CLAIMS = "tests/machine_test.ts";
 const IS_COVERED =
-  /^(apps\/runtime\/(services|values|pool)|multicast\/collectives)\/|^ccp\/platform\/(clock_|ffi_|testing\/(faked|blocked))|^tests\/harness\/host_main/;
+  /^(apps\/runtime\/(services|values|pool)|multicast\/collectives)\/|^apps\/runtime\/machine\/(machine_|attach_|testing\/(program|tools))|^ccp\/platform\/(clock_|ffi_|testing\/(faked|blocked))|^tests\/harness\/host_main/;
 const RUN_MS_MAX = 600_000;
 /** Node.js 22 has no FFI. */
 const CLAIMED_LINKS = {

@@ -57,7 +57,6 @@ async function attachByName(name: string, options: AttachOptions | undefined): P
 
   async function find(signal: AbortSignal): Promise<ClusterHal> {
     for (;; await pause(isAbsent ? NAME_LOOK_MS : VACATING_LOOK_MS)) {
-      signal.throwIfAborted();
       const found = await lookUp(name, signal).catch((error) => {
         if (error === signal.reason || error instanceof ParasError) throw error;
         if (error.code === VACATING && hostClock.nowMs() - startMs < VACATING_MS) return VACATING;
@@ -66,9 +65,9 @@ async function attachByName(name: string, options: AttachOptions | undefined): P
       });
       isAbsent = found === undefined;
       if (isAbsent && options?.timeout === undefined) throw absence();
-      if (typeof found !== "object") continue;
-      if ("seat" in found) return takeSeat(found.visit, found.seat);
-      return await attachByAddress({ ...found.invitation, signal });
+      if (typeof found !== "object") signal.throwIfAborted();
+      else if ("seat" in found) return takeSeat(found.visit, found.seat);
+      else return await attachByAddress({ ...found.invitation, signal });
     }
   }
 

@@ -24,7 +24,7 @@ async function assertTalk(caller: Kernel, server: Kernel): Promise<void> {
 
 Deno.test("with a timeout, attach waits for the name", async () => {
   const name = crypto.randomUUID();
-  assertStringIncludes((await failure(attach({ name }, { timeout: 30 }), "not-found")).message, name);
+  assertStringIncludes((await failure(attach({ name }, { timeout: 0 }), "not-found")).message, name);
   const attaching = attach({ name }, { timeout: 60_000 });
   await using _machine = await start({ name });
   await using guest = await attaching;

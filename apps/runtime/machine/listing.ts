@@ -39,9 +39,13 @@ export async function lookUp(name: string, signal?: AbortSignal): Promise<string
   if (path === undefined) return undefined;
   return await new Promise((resolve, reject) => {
     let text = "";
-    const socket = connect(path, () => socket.write("\n")).setEncoding("utf8").on("error", () => {});
     const abort = (): void => (reject(signal!.reason), void socket.destroy());
-    signal?.addEventListener("abort", abort);
+    // Only an owner that is there can be too slow.
+    const socket = connect(path, () => {
+      socket.write("\n");
+      if (signal?.aborted) abort();
+      else signal?.addEventListener("abort", abort);
+    }).setEncoding("utf8").on("error", () => {});
     socket.on("data", (more) => text += more).on("close", () => {
       signal?.removeEventListener("abort", abort);
       resolve(text.endsWith("\n") ? text : undefined);

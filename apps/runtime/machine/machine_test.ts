@@ -1,11 +1,12 @@
 import { assert, assertEquals, assertNotEquals, assertRejects, assertStringIncludes } from "@std/assert";
+import { ffiObstacle } from "../../../ccp/platform/mod.ts";
 import { type Link, start, type StartOptions } from "../../../mod.ts";
 import { ask, failure, PROGRAM, spawnServer } from "./testing/tools.ts";
 
 const MACHINES: Record<string, StartOptions & { link: Link }> = {
   loopback: { link: "loopback" },
   ring: { link: "ring" },
-  ...Deno.build.os === "linux" && { shm: { link: "shm" } },
+  ...ffiObstacle() === undefined && { shm: { link: "shm" } },
   udp: { link: "udp" },
   mixed: { link: "mixed", listen: "127.0.0.1:0", secret: "sesame" },
 };
