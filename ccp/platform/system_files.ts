@@ -7,8 +7,10 @@ export interface SystemFiles {
 }
 
 function ifReadable<T>(path: string, read: (fs: typeof import("node:fs")) => T): T | undefined {
+  // Deno keeps for ever each path that it is asked about, and those of /proc differ for each process.
+  const top = path.split("/", 2).join("/");
   try {
-    return isGranted({ name: "read", path }) ? read(process.getBuiltinModule("node:fs")) : undefined;
+    return isGranted({ name: "read", path: top }) ? read(process.getBuiltinModule("node:fs")) : undefined;
   } catch {
     return undefined;
   }

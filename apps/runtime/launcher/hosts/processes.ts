@@ -89,6 +89,8 @@ function supervise(child: ChildProcess, mark: string, listener: CarrierListener)
   const guarded = ffiObstacle() === undefined ? undefined : Reaper.guard(child);
   const orders = (child.stdio[ORDER_DESCRIPTOR] as Socket).on("error", ignore);
   const reports = child.stdio[REPORT_DESCRIPTOR] as Socket;
+  // Or each would answer the end of its input with a shutdown, and Deno never frees one that is destroyed meanwhile.
+  for (const stream of child.stdio) if (stream) (stream as Socket).allowHalfOpen = true;
   readFrames<Report>(reports, (report) => listener.report(report));
   let isHeapFull = false;
   child.stderr!.on("data", (chunk) => isHeapFull ||= HEAP_IS_FULL.test(chunk.toString("latin1")));
