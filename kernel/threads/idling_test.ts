@@ -106,6 +106,12 @@ Deno.test("a guest never naps, and its other work earns it no polling", () => {
   }
 });
 
+Deno.test("a quiet node does not poll within a call", () => {
+  const { idling } = node({ policy: "quiet" });
+  idling.noteSend();
+  assertEquals(idling.pollsInCall(), 0);
+});
+
 Deno.test("a receive polls within its call only after a send, or in a stream", () => {
   const { idling } = node();
   const pollsAfter = (

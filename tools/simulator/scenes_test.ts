@@ -1,9 +1,11 @@
 // Orders of events that seeds seldom reach, and promises of promptness, each staged on virtual time.
-import { assertEquals } from "@std/assert";
+import { assert, assertEquals, assertGreater } from "@std/assert";
+import { equals } from "@std/bytes";
 import { startNode } from "../../apps/runtime/node.ts";
 import { openLoopback } from "../../ccp/mod.ts";
 import { Network } from "../../ccp/udp/testing/network.ts";
-import { EAGER_BYTES_MAX, type Kernel, type Port } from "../../kernel/mod.ts";
+import { EAGER_BYTES_MAX, type Kernel, type Message, type Port } from "../../kernel/mod.ts";
+import { contentOf, isContent } from "./contents.ts";
 import { Journal } from "./journal.ts";
 import { Machine } from "./machine.ts";
 import { fail } from "./mishaps.ts";
@@ -82,6 +84,39 @@ Deno.test("a sender that is out of credit finds what is lying in its FIFO, and o
   assertEquals([sender.stats.sent.offers, sender.stats.waiting.sends], [0, 0]);
 });
 
+Deno.test("receives that take their own packets from the FIFO give the credit back", async () => {
+  const { nodes: [receiver], kernels, ports: [port], soon, rest } = await stage(2, {
+    poolPackets: 100,
+    rxBuffer: true,
+  });
+  await soon(Promise.all([kernels[1].csend(port.id, 0), port.blockReceive()]));
+  await rest();
+  receiver.host.state = "busy";
+  const { lent } = receiver.stats.credit[1];
+  for (let i = 0; i < lent; i++) kernels[1].csend(port.id, i);
+  await rest();
+  for (let i = 0; i < lent; i++) port.blockReceive();
+  assertEquals(receiver.stats.link.popped, lent);
+  assertGreater(receiver.stats.credit[1].lent, lent / 2);
+});
+
+for (const [sender, length] of [[0, 8], [2, 8], [2, 5000]]) {
+  Deno.test(`a buffer that ${length} bytes from node ${sender} take from a long message holds no more of it`, async () => {
+    const { network, nodes, kernels, ports: [port], soon, rest } = await stage(3);
+    const into = new Uint8Array(2 ** 20), receiving = port.blockReceive({ into });
+    kernels[1].asyncSend(port.id, contentOf(1, into.length));
+    await network.until(() => into[0] === 1);
+    nodes[1].host.state = "busy";
+    await rest();
+    kernels[sender].asyncSend(port.id, contentOf(2, length));
+    assert(isContent((await soon(receiving)).data, 2, length));
+    into.fill(0);
+    nodes[1].host.state = "running";
+    assert(isContent((await network.settle(port.blockReceive())).data, 1, into.length));
+    assert(equals(into, new Uint8Array(into.length)));
+  });
+}
+
 for (const way of ["asyncSend", "msendDma"] as const) {
   Deno.test(`a busy node's ${way} holds up a ready one's for milliseconds only`, async () => {
     const { nodes, kernels, ports: [port], soon, rest } = await stage(3);
@@ -94,6 +129,50 @@ for (const way of ["asyncSend", "msendDma"] as const) {
     assertEquals(from, 2);
   });
 }
+
+Deno.test("a reply that has to wait for room still comes before the news of its port's end", async () => {
+  const { network, nodes, kernels, ports, soon, rest } = await stage(2);
+  const calling = kernels[0].call(ports[1].id, ""), call = await soon(ports[1].blockReceive());
+  const into = new Uint8Array(2 ** 21);
+  ports[0].mwaitDma(into);
+  kernels[1].msendDma(ports[0].id, contentOf(1, into.length));
+  await network.until(() => into[0] === 1);
+  nodes[0].host.state = "busy";
+  await rest();
+  call.reply("last words");
+  ports[1].delete();
+  nodes[0].host.state = "running";
+  assertEquals((await soon(calling)).length, 10);
+});
+
+Deno.test("a long reply that is given up can no longer be copied", async () => {
+  const { machine: { dma }, nodes, kernels, ports, soon } = await stage(2, { singleCopy: true });
+  const calling = kernels[0].call(ports[1].id, "").catch(({ code }) => code),
+    call = await soon(ports[1].blockReceive());
+  nodes[0].host.state = "busy";
+  const replying = call.reply(HELD);
+  assertEquals(dma.exposedCount, 1);
+  await soon(Promise.allSettled([replying, kernels[1].close({ timeout: 1 })]));
+  assertEquals(dma.exposedCount, 0);
+  nodes[0].host.state = "running";
+  assertEquals(await soon(calling), "port-dead");
+});
+
+Deno.test("a batch does not overtake a message that is held for another receive until the next turn", async () => {
+  const { network, kernels: [kernel], ports: [port], soon, rest } = await stage(1);
+  const words: number[] = [], note = ({ word }: Message) => words.push(word), other = kernel.createPort();
+  const receives = [port.receiveBatch(note), port.blockReceive().then(note)];
+  await rest();
+  await soon(Promise.all([other.blockReceive(), kernel.syncSend(other.id, "")]));
+  kernel.csend(port.id, 0);
+  // The slice ends here, and so many calls are sure to notice.
+  network.skip(2);
+  for (let i = 0; i < 16; i++) kernel.csend(other.id, 0);
+  for (const word of [1, 2]) kernel.csend(port.id, word);
+  await soon(Promise.all(receives));
+  note(await soon(port.blockReceive({ timeout: 0 })));
+  assertEquals(words, [0, 1, 2]);
+});
 
 Deno.test("a node that knows of a death before node 0 does is not given the dead holder of a name", async () => {
   const { machine, network, nodes, kernels, ports, soon } = await stage(3, { silenceMs: 500 });
