@@ -212,6 +212,17 @@ Deno.test("a packet that comes just before the line is unmasked is found without
   assertEquals((await clock.settle(port.blockReceive())).word, 7);
 });
 
+Deno.test("a node that has lost its place is told so by a peer that heard it from node 0", async () => {
+  const { machine, network, nodes, kernels, ports, soon } = await stage(3, { isOpen: true, silenceMs: 500 });
+  const [, absent] = nodes;
+  await soon(Promise.all([kernels[1].syncSend(ports[2].id, ""), ports[2].blockReceive()]));
+  absent.host.state = "stopped";
+  machine.owner!.declareDown(absent.id, "does not answer");
+  assertEquals(await network.settle(kernels[2].watch(ports[1].id)), "node-down");
+  absent.host.state = "running";
+  assertEquals(await soon(kernels[1].syncSend(ports[2].id, "").catch(({ code }) => code)), "node-down");
+});
+
 Deno.test("a root that leaves an open machine accepts no multicast that it will not deliver", async () => {
   const { nodes: [node0], kernels: [, root, member], ports, soon, rest } = await stage(3, { isOpen: true });
   await soon(Promise.all([root.createMulticast("news"), ports[1].name("root")]));

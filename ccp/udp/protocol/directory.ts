@@ -165,6 +165,8 @@ export class Directory {
     if (address.port !== NOWHERE.port) connection.locate(address, pulsePort);
     if (fate === "busy" && connection.signs.isHearsay) connection.signs.excuseUntil(this.#clock.nowMs());
     const end = ENDS[fate];
-    if (end !== undefined) connection.depart(end);
+    // One that has only lost its place may be alive, and would take this node for busy as long as its pulse answers.
+    if (end === REPLACED) connection.expel(end.reason);
+    else if (end !== undefined) connection.depart(end);
   }
 }
