@@ -76,6 +76,8 @@ export class PortQueue {
       const receive = this.match(mailbox, this.nextLength(mailbox));
       if (receive === undefined) return;
       receive.releaseLetter();
+      // Taking a message may start to fetch its sender's next, which must not find this receive still posted.
+      receive.wait.list!.remove(receive.wait);
       this.#waitTable.resolve(receive.wait, this.take(mailbox, receive.into));
     }
   }

@@ -123,6 +123,22 @@ claim(
   },
 );
 
+for (const capacity of [8, HELD_BYTES]) {
+  claim(
+    `a receive of ${capacity} bytes that is given a queued message is not also given the held one behind it`,
+    ANYWHERE,
+    async ({ kernel, port }) => {
+      const group = kernel.createPortGroup(), receiving = group.blockReceive({ into: new Uint8Array(capacity) });
+      await until(() => port.poll() === 2);
+      group.add(port);
+      const { data } = await receiving;
+      await receivePattern(port, HELD_BYTES, 2);
+      assertPattern(data, 8, 1);
+    },
+    ({ kernel, to }) => Promise.all([kernel.syncSend(to, pattern(8, 1)), kernel.syncSend(to, pattern(HELD_BYTES, 2))]),
+  );
+}
+
 claim("a port in many groups is counted by each, and serves their receives in turn", {}, async ({ kernel, port }) => {
   const groups = range(2000).map(() => kernel.createPortGroup([port]));
   for (const word of range(3)) await kernel.csend(port.id, word);
