@@ -90,3 +90,20 @@ Deno.test("the npm command", async (t) => {
     assertEquals((await running.ended()).code, 137);
   });
 });
+
+Deno.test("under deno test, the threads of the installed package type-check nothing", async () => {
+  using folder = temporaryFolder();
+  await bundleKernel(join(folder.path, "node_modules/paras/dist"));
+  const files = {
+    "package.json": '{ "type": "module", "dependencies": { "paras": "*" } }',
+    "node_modules/paras/package.json":
+      '{ "name": "paras", "version": "0.0.0", "type": "module", "exports": "./dist/mod.js" }',
+    "node_modules/paras/dist/mod.d.ts": "export function launch(program: string, options: object): Promise<unknown>;",
+    "program.ts": "export default (): number => 1;",
+    "main_test.ts":
+      'import { launch } from "paras"; Deno.test("it", async () => void await launch("program.ts", { nodes: 2 }));',
+  };
+  for (const [name, text] of Object.entries(files)) await Deno.writeTextFile(join(folder.path, name), text);
+  const { code, stdout, stderr } = await run(["env", "-C", folder.path, Deno.execPath(), "test", "-A", "main_test.ts"]);
+  assertEquals([code, (stdout + stderr).match(/Check \S+/g)], [0, ["Check main_test.ts"]], stderr);
+});

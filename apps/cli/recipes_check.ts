@@ -37,16 +37,10 @@ for (const link of LINKS) {
   });
 }
 
-Deno.test("the program's tests pass, and no node type-checks anything again", async () => {
-  // Deno names each module that it checks, unless it has checked the same text before.
-  await Deno.writeTextFile(
-    join(folder.path, "sum_test.ts"),
-    `${files.get("sum_test.ts")}
-    Deno.test("in threads", async () => void await launch("sum.ts", { nodes: 2 })); // ${crypto.randomUUID()}`,
-  );
+Deno.test("the program's tests pass", async () => {
   const { code, stdout, stderr } = await type(TEST).ended();
-  assertStringIncludes(stdout, "3 passed");
-  assertEquals([code, (stdout + stderr).match(/^Check .*/gm)], [0, ["Check sum_test.ts"]]);
+  assertEquals(code, 0, stdout + stderr);
+  assertStringIncludes(stdout, "2 passed");
 });
 
 /** Attaches, stops in the program, and resolves with the node's id as the debugger sees it. */

@@ -10,7 +10,7 @@ import type { Carrier, CarrierListener } from "./carrier.ts";
 /** A worker holds six, and reads its modules with a few more. */
 const DESCRIPTORS_PER_THREAD = 7;
 const DESCRIPTORS_SPARE = 16;
-/** Under `deno test` each worker would type-check all our source, but not behind an import of a computed name. */
+/** Under `deno test` each worker would type-check what it imports, but not behind an import of a computed name. */
 const UNCHECKED_IMPORT =
   'data:text/javascript,import { workerData } from "node:worker_threads"; await import(workerData.entry);';
 
