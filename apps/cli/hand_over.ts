@@ -7,7 +7,9 @@ import { exitCodeOf, heededSignals, keepIgnoring } from "./stopping.ts";
 const HAND_OVER_FLAG = "--paras-parent";
 /** Holds the number in PMI_FD, if no such descriptor reached the npm command. */
 export const LOST_DESCRIPTOR_VARIABLE = "PARAS_LOST_PMI_FD";
-/** A terminal sends Ctrl-C to both processes. The copy comes when the first has been noticed, and is known for an echo. */
+/**
+ * A terminal sends Ctrl-C to both processes. The copy comes when the first has been noticed, and is known for an echo.
+ */
 const INTERRUPT_DELAY_MS = 300;
 const PARENT_POLL_MS = 200;
 
@@ -16,7 +18,9 @@ export function handOverArguments(config: string): string[] {
   return [HAND_OVER_FLAG, String(process.pid), config];
 }
 
-/** Passes on the standard streams, mpiexec's descriptor and signals. Resolves with the exit code, as a shell gives it. */
+/**
+ * Passes on the standard streams, mpiexec's descriptor and signals. Resolves with the exit code, as a shell gives it.
+ */
 export async function handOver(executable: string, args: string[]): Promise<number> {
   const { spawn } = await import("node:child_process");
   const stdio: ("inherit" | "ignore" | number)[] = ["inherit", "inherit", "inherit"];
@@ -59,7 +63,9 @@ function succeeds(attempt: () => boolean): boolean {
   }
 }
 
-/** Takes `handOverArguments` off the front, and sees that this process does not outlive the one that it stands in for. */
+/**
+ * Takes `handOverArguments` off the front, and sees that this process does not outlive the one that it stands in for.
+ */
 export async function acceptHandOver(args: string[]): Promise<{ args: string[]; config?: string }> {
   if (args[0] !== HAND_OVER_FLAG) return { args };
   const [, parent, config, ...rest] = args;

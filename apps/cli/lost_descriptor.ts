@@ -5,7 +5,9 @@ import { LOST_DESCRIPTOR_VARIABLE } from "./hand_over.ts";
 const SYS_PIDFD_OPEN = 434n;
 const SYS_PIDFD_GETFD = 438n;
 
-/** Takes a copy from the process that was given it. Where the OS refuses, the boot fails and says what to run instead. */
+/**
+ * Takes a copy from the process that was given it. Where the OS refuses, the boot fails and says what to run instead.
+ */
 export function recoverDescriptor(): void {
   const number = Deno.env.get(LOST_DESCRIPTOR_VARIABLE);
   if (number === undefined) return;

@@ -3,7 +3,9 @@ import { exitNow } from "../../ccp/platform/mod.ts";
 import { HOST_FLAG, REAPER_FLAG } from "../runtime/launcher/protocol.ts";
 import { COMMAND_FLAG } from "./command.ts";
 
-/** `program` is the one that an executable was compiled from. Do not await it: a node's process ends when it runs dry. */
+/**
+ * `program` is the one that an executable was compiled from. Do not await it: a node's process ends when it runs dry.
+ */
 export async function main(program?: { url: string; name: string }): Promise<void> {
   if (Deno.args[0] === HOST_FLAG || Deno.args[0] === REAPER_FLAG) {
     return void await import("../runtime/launcher/host_main.ts");

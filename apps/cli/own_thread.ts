@@ -81,7 +81,10 @@ export class OwnThread {
     return exitCode();
   }
 
-  /** A program that never yields keeps our listeners from running. So Linux ends it at a second Ctrl-C, or soon after the limit. */
+  /**
+   * A program that never yields keeps our listeners from running. So Linux ends it at a second Ctrl-C, or soon after
+   * the limit.
+   */
   #setBackstops(interruptsKill: boolean, limitMs?: number): void {
     const libc = tryOpenLibc(BACKSTOP_CALLS);
     if (libc === undefined) return;

@@ -54,7 +54,9 @@ function unwindIfExitReturns(): void {
   };
 }
 
-/** Hears of the errors and rejections that the program has no listener of its own for. They no longer end the thread. */
+/**
+ * Hears of the errors and rejections that the program has no listener of its own for. They no longer end the thread.
+ */
 export function onUncaught(listener: (error: unknown, isRejection: boolean) => void): void {
   const isCaught = (): boolean => process.listenerCount("uncaughtException") > (isDeno() ? 0 : 1);
   // No later turn comes in which a listener could act on what an exit handler throws.
@@ -106,8 +108,9 @@ export function furnishThread(): void {
 }
 
 /**
- * When a worker's heap is full, Deno cuts off the code that was running, raises the limit, and as a rule lets the thread
- * go on with no word to anybody. Only the new limit shows it. Call this first, so that it comes before `onRunDry`.
+ * When a worker's heap is full, Deno cuts off the code that was running, raises the limit, and as a rule lets the
+ * thread go on with no word to anybody. Only the new limit shows it. Call this first, so that it comes before
+ * `onRunDry`.
  */
 export function onThreadHeapFull(listener: () => void): void {
   if (!isDeno()) return;

@@ -8,8 +8,8 @@ import { type ENTRIES, entryUrl, ROOT } from "./layout.ts";
 const CONFIG_NAMES = ["deno.json", "deno.jsonc", "package.json"];
 
 /**
- * Caps a node's young generation, which V8 counts as three of these. Left alone it grows by tens of MiB under any steady
- * traffic. The flag --max-semi-space-size in DENO_V8_FLAGS overrides it.
+ * Caps a node's young generation, which V8 counts as three of these. Left alone it grows by tens of MiB under any
+ * steady traffic. The flag --max-semi-space-size in DENO_V8_FLAGS overrides it.
  */
 export const SEMI_SPACE_MIB = 2;
 export const HEAP_FLAG = `--max-semi-space-size=${SEMI_SPACE_MIB}`;

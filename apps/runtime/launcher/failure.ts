@@ -33,7 +33,9 @@ export class NodeError extends ParasError {
     this.#failure = failure;
   }
 
-  /** The message, with the program's own stack. It is empty if the program only set an exit code, and so said its piece. */
+  /**
+   * The message, with the program's own stack. It is empty if the program only set an exit code, and so said its piece.
+   */
   get text(): string {
     return this.#failure.text;
   }

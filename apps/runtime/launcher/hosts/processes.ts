@@ -143,7 +143,9 @@ async function forward(source: Readable, sink: OutputStream, exited: Promise<unk
   await writer.end().catch(ignore);
 }
 
-/** Resolves when all that a process wrote has been read. The stream may never end: its own children can hold it open. */
+/**
+ * Resolves when all that a process wrote has been read. The stream may never end: its own children can hold it open.
+ */
 async function drained(stream: Readable, exited: Promise<unknown>): Promise<void> {
   const { promise: done, resolve } = Promise.withResolvers<void>();
   for (const event of ["end", "close", "error"]) stream.on(event, () => resolve());

@@ -96,7 +96,9 @@ export class NodeRun {
     this.#fail(deathOf(this.nodeId, "can never finish: its program awaits a promise that nothing is left to settle"));
   }
 
-  /** The program has called exit. Even with 0 that is a failure, unless it was to be expected: others may need the node. */
+  /**
+   * The program has called exit. Even with 0 that is a failure, unless it was to be expected: others may need the node.
+   */
   exited(code: number): void {
     if (code !== 0 || !(this.#isStopExpected || this.isOver)) return this.#fail(exitOf(this.nodeId, code));
     if (this.isOver) return;
@@ -133,7 +135,9 @@ export class NodeRun {
     this.#reportFailure(await failureOf(this.nodeId, error));
   }
 
-  /** The node stays in the machine unless that keeps going, so no other node fails of its absence and takes the blame. */
+  /**
+   * The node stays in the machine unless that keeps going, so no other node fails of its absence and takes the blame.
+   */
   #reportFailure(failure: Failure): void {
     this.#report({ kind: "failed", nodeId: this.nodeId, failure });
     if (this.#phase === "ended") return;
