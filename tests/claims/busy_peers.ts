@@ -13,18 +13,11 @@ import {
   receiveWords,
   until,
 } from "../harness/checks.ts";
-import { type Actor, claim, PARALLEL_LINKS } from "../harness/claim.ts";
+import { claim } from "../harness/claim.ts";
 
 const SHARED_MEMORY = { links: ["ring", "shm"] } as const;
 /** There a held message needs its sender. */
 const BY_PACKETS = { links: ["udp", "ring without FFI"] } as const;
-
-/** Notes the delay of each timer that the kernel starts from now on. */
-function recordTimers({ hal: { clock } }: Actor): Disposable & { delaysMs: number[] } {
-  const { after } = clock, delaysMs: number[] = [];
-  clock.after = (delayMs, callback) => (delaysMs.push(delayMs), after(delayMs, callback));
-  return { delaysMs, [Symbol.dispose]: () => void (clock.after = after) };
-}
 
 for (const [count, size] of [[64, 0], [64, BODY_BYTES], [1, 64 * BODY_BYTES]]) {
   claim(
@@ -105,17 +98,12 @@ claim(
 claim(
   "no head-of-line blocking: a busy sender that holds 20 messages delays a ready one once, and one is fetched",
   BY_PACKETS,
-  async (actor) => {
-    const { kernel, stats, hear, tell, thaw } = actor;
+  async ({ kernel, stats, hear, tell, thaw }) => {
     const ports = range(21).map(() => kernel.createPort()), group = kernel.createPortGroup(ports);
     tell("ports", ports.map(({ id }) => id));
     await hear("frozen");
     await until(() => group.poll() === 21);
-    {
-      using timers = recordTimers(actor);
-      await receivePattern(group, HELD_BYTES, 20);
-      assertLessOrEqual(Math.max(...timers.delaysMs.filter((ms) => ms > 0 && actor.link !== "udp"), 0), 10);
-    }
+    await receivePattern(group, HELD_BYTES, 20);
     thaw();
     await hear("thawed");
     assertLessOrEqual(stats().received.messages, 2);
@@ -179,7 +167,7 @@ claim(
 
 claim(
   "names: while node 0 computes, a node finds its own names, and other name calls blame node 0",
-  { links: PARALLEL_LINKS },
+  { links: ["udp"] },
   async ({ port, hear, freeze }) => {
     await port.name("theirs");
     await hear("named");

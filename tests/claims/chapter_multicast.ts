@@ -12,7 +12,7 @@ import {
   tagOf,
   until,
 } from "../harness/checks.ts";
-import { type Actor, ANYWHERE, claim } from "../harness/claim.ts";
+import { type Actor, ANYWHERE, claim, EACH_KIND_OF_LINK } from "../harness/claim.ts";
 
 claim(
   "7.8 the system thread starts a server thread on the root, and deleting the group ends it and frees the name",
@@ -93,7 +93,7 @@ claim(
 
 claim(
   "a multicast has its place when send resolves, so a join or leave that follows at once does not change who gets it",
-  {},
+  EACH_KIND_OF_LINK,
   async ({ kernel, hear }) => {
     await kernel.createMulticast("news");
     // The root is kept busy, so that its threads run in many orders.
@@ -119,7 +119,7 @@ claim(
 
 claim(
   "scenario: a multicast that goes out the moment a join resolves is never missed",
-  {},
+  EACH_KIND_OF_LINK,
   ({ kernel }) => kernel.createMulticast("news"),
   async ({ kernel, port, ports }) => {
     const group = await kernel.openMulticast("news");

@@ -141,7 +141,7 @@ for (const [closer, nodes] of [["root", [0, 1, 1]], ["sender", [0, 1, 2]]] as co
       await (await kernel.openMulticast("news")).join(port);
       const countAtNews = kernel.watch(ports[2]).then(() => stats().received.messages);
       tell("joined");
-      assertEquals(await hear("is closing"), true);
+      assertEquals(await hear<boolean>("is closing"), true);
       await receivePattern(port, MIB);
       assertEquals(await countAtNews, 1);
     },

@@ -17,7 +17,7 @@ import {
   receiveWords,
   until,
 } from "../harness/checks.ts";
-import { type Actor, ANYWHERE, claim, PACKET_LINKS } from "../harness/claim.ts";
+import { type Actor, ANYWHERE, claim, EACH_KIND_OF_LINK, PACKET_LINKS, PARALLEL_LINKS } from "../harness/claim.ts";
 import { exchangeMixed } from "../harness/traffic.ts";
 
 for (const poolPackets of [undefined, 8, 200]) {
@@ -32,7 +32,7 @@ for (const poolPackets of [undefined, 8, 200]) {
 
 claim(
   "limits: a message and a reply may be 64 MiB",
-  {},
+  { links: PARALLEL_LINKS },
   async ({ port }) => {
     const message = await port.blockReceive();
     await message.reply(message.data);
@@ -205,7 +205,7 @@ claim(
 
 claim(
   "back-pressure, scenario: a flood of sends that nobody awaits is bounded, and every accepted one arrives later",
-  {},
+  EACH_KIND_OF_LINK,
   async ({ port, stats, hear }) => {
     const accepted = await hear<number>("accepted");
     assertLessOrEqual(stats().packets.taken, 512);

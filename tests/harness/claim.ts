@@ -73,3 +73,5 @@ export function claim(name: string, setup: Setup, ...roles: Role[]): Claim {
 }
 
 export const ANYWHERE: Setup = { alsoLocal: true };
+/** For a costly claim about the kernel alone: one link with tickets and an Rx buffer, and one without. */
+export const EACH_KIND_OF_LINK: Setup = { links: ["shm", "udp"] };

@@ -118,15 +118,15 @@ for (const [sender, length] of [[0, 8], [2, 8], [2, 5000]]) {
 }
 
 for (const way of ["asyncSend", "msendDma"] as const) {
-  Deno.test(`a busy node's ${way} holds up a ready one's for milliseconds only`, async () => {
-    const { nodes, kernels, ports: [port], soon, rest } = await stage(3);
-    for (const sender of [1, 2]) {
-      kernels[sender][way](port.id, HELD);
+  Deno.test(`twelve busy nodes' ${way}s hold up a ready one's once, and for milliseconds only`, async () => {
+    const { nodes: [, ...senders], ports: [port], soon, rest } = await stage(14);
+    for (const { kernel } of senders) {
+      kernel[way](port.id, HELD);
       await rest();
     }
-    nodes[1].host.state = "busy";
+    for (const { host } of senders.slice(0, -1)) host.state = "busy";
     const { from } = await soon(way === "asyncSend" ? port.blockReceive() : port.mwaitDma(HELD.slice()));
-    assertEquals(from, 2);
+    assertEquals(from, 13);
   });
 }
 
@@ -195,6 +195,7 @@ Deno.test("a port that leaves its group with a fetched message does not keep the
     await rest();
     await soon(Promise.all([group.blockReceive(), group.blockReceive(), sending]));
     await rest();
+    assertGreater(group.poll(), 1);
     group.remove(other);
   }
 });
