@@ -44,6 +44,8 @@ interface Call {
   readonly loans: Loans | undefined;
   /** The server then has something to forget. */
   hasSentAbort: boolean;
+  isCancelled: boolean;
+  stopListening: (() => void) | undefined;
 }
 
 export class Connection {
@@ -82,6 +84,9 @@ export class Connection {
       call.hasSentAbort = true;
       this.#endpoint.notify(this.#server, Op.Abort, call.id, [index, reason]);
     });
+    // The kernel rejects the calls of a signal a slice at a time, which would make many cancels of one.
+    const { signal } = call.options;
+    call.stopListening = signal && onAbort(signal, () => this.#cancel(call, signal.reason));
     return this.#endpoint.ask(
       this.#port,
       call.id,
@@ -109,7 +114,15 @@ export class Connection {
       ? target.purpose
       : { ...target.purpose, timeout: given.timeout, signal: given.signal };
     const loans = args.some(goesByReference) ? new Loans(this.#endpoint, args) : undefined;
-    return { target, id: this.#endpoint.newNumber(), options, loans, hasSentAbort: false };
+    return {
+      target,
+      id: this.#endpoint.newNumber(),
+      options,
+      loans,
+      hasSentAbort: false,
+      isCancelled: false,
+      stopListening: undefined,
+    };
   }
 
   #encode({ target, id, options, loans }: Call, args: unknown[]): Encoded {
@@ -141,11 +154,17 @@ export class Connection {
     return reader.open(kind);
   }
 
-  #end({ target, id, loans, hasSentAbort }: Call, givenUp: { reason: unknown } | undefined): void {
-    loans?.end(givenUp?.reason);
-    const isToCancel = givenUp !== undefined || hasSentAbort;
-    if (isToCancel && this.#cancels.push(id, givenUp?.reason) === 2) queueMicrotask(() => this.#sendCancels());
-    target.options?.onEnd?.(givenUp && this.#awaitEnd(id));
+  #end(call: Call, givenUp: { reason: unknown } | undefined): void {
+    call.stopListening?.();
+    call.loans?.end(givenUp?.reason);
+    if (givenUp !== undefined || call.hasSentAbort) this.#cancel(call, givenUp?.reason);
+    call.target.options?.onEnd?.(givenUp && this.#awaitEnd(call.id));
+  }
+
+  #cancel(call: Call, reason: unknown): void {
+    if (call.isCancelled) return;
+    call.isCancelled = true;
+    if (this.#cancels.push(call.id, reason) === 2) queueMicrotask(() => this.#sendCancels());
   }
 
   #sendCancels(): void {

@@ -1,5 +1,5 @@
 // The jobs of one service, and what their callers have said of them: also of those that still wait their turn.
-import { WAITING_SENDS_MAX } from "../../../kernel/mod.ts";
+import { type PortId, WAITING_SENDS_MAX } from "../../../kernel/mod.ts";
 import type { Handler } from "./handlers.ts";
 import { Job, type JobHost } from "./job.ts";
 import type { Endpoint } from "./wire/endpoint.ts";
@@ -16,6 +16,8 @@ export class JobTable implements JobHost {
   readonly #tracked = new Map<string, Job>();
   /** Calls that were given up, and may be waiting in the port. */
   readonly #cancelled = new Set<string>();
+  /** The callers that may have more cancels to send, until they are asked. */
+  readonly #doubted = new Set<PortId>();
   /** For calls that have yet to start, the signals among their arguments that have aborted. */
   readonly #aborted = new Map<string, [index: number, reason: unknown][]>();
 
@@ -27,12 +29,22 @@ export class JobTable implements JobHost {
   }
 
   get hasCancels(): boolean {
-    return this.#cancelled.size > 0;
+    return this.#cancelled.size + this.#doubted.size > 0;
   }
 
   /** For when no call waits: the cancels that are left were for calls that had ended, or never came. */
   forgetCancels(): void {
     this.#cancelled.clear();
+    this.#doubted.clear();
+  }
+
+  doubt(caller: PortId): void {
+    dropOldest(this.#doubted.add(caller));
+  }
+
+  /** Whether this call's caller may have cancels to send, and none is known for this one. Says so only once. */
+  isInDoubt({ asker, id }: Question): boolean {
+    return this.#doubted.has(asker) && !this.#cancelled.has(callKey(asker, id)) && this.#doubted.delete(asker);
   }
 
   /** Returns nothing if the call is refused. */
@@ -61,7 +73,7 @@ export class JobTable implements JobHost {
   hear(notice: Question): void {
     const { op, asker, subject, fields } = notice;
     if (op === Op.Cancel) {
-      for (let i = 0; i < fields.length; i += 2) this.#cancel(callKey(asker, fields[i]), fields[i + 1]);
+      for (let i = 0; i < fields.length; i += 2) this.#cancel(asker, fields[i], fields[i + 1]);
     } else if (typeof subject === "number") {
       const key = callKey(asker, subject);
       if (op === Op.Abort) this.#abort(key, fields[0] as number, fields[1]);
@@ -84,11 +96,13 @@ export class JobTable implements JobHost {
     this.#onEnded();
   }
 
-  #cancel(key: string, reason: unknown): void {
+  #cancel(asker: PortId, id: unknown, reason: unknown): void {
+    const key = callKey(asker, id);
     const job = this.#tracked.get(key);
     if (job !== undefined) return job.giveUp(reason);
     this.#aborted.delete(key);
     dropOldest(this.#cancelled.add(key));
+    this.doubt(asker);
   }
 
   #abort(key: string, index: number, reason: unknown): void {
@@ -99,7 +113,7 @@ export class JobTable implements JobHost {
 }
 
 /** Bounds what is remembered by a service whose port is never empty, or whose callers die in mid-sentence. */
-function dropOldest(table: Set<string> | Map<string, unknown>): void {
+function dropOldest<Key>(table: Set<Key> | Map<Key, unknown>): void {
   if (table.size <= 2 * WAITING_SENDS_MAX) return;
   for (const key of table.keys().take(WAITING_SENDS_MAX)) table.delete(key);
 }

@@ -1,6 +1,6 @@
 // A million calls with callbacks, streams and aborts leave no port, watch or listener, and memory flat.
 import { getEventListeners } from "node:events";
-import { assertEquals, assertLessOrEqual } from "@std/assert";
+import { assertEquals, assertLessOrEqual, assertRejects } from "@std/assert";
 import { type Client, connect, serve } from "../../../mod.ts";
 import { heapBytes, test, watchForLeaks, whenAborted } from "./testing/kit.ts";
 
@@ -53,6 +53,21 @@ const KINDS: ((s: Client<typeof handlers>, lasting: AbortSignal) => Promise<unkn
     return call.then(() => 0, (reason) => reason);
   },
 ];
+
+test("a flood of callbacks fails its call, and loses none in silence", async (client, server) => {
+  const flooding = {
+    flood(report: () => void): void {
+      for (;;) report();
+    },
+  };
+  await serve(server, "s", flooding);
+  const s = await connect<typeof flooding>(client, "s");
+  const check = await watchForLeaks(client, server);
+  let heard = 0;
+  await assertRejects(() => s.flood(() => heard++), Error, "65536 callbacks are unanswered");
+  assertEquals(heard, 65_536);
+  await check();
+});
 
 test("a million calls with references leave nothing behind", async (client, server) => {
   const service = await serve(server, "s", handlers, { concurrency: CALLERS / 2 });

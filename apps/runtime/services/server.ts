@@ -1,3 +1,4 @@
+import { hostClock } from "../../../ccp/platform/mod.ts";
 import {
   checkOptions,
   type InnerOptions,
@@ -22,6 +23,10 @@ const DEFAULT_CONCURRENCY = 64;
 const NOTICES_AHEAD_MAX = 1024;
 /** A promise whose work is done may need a few microtasks to settle. Its answer must not wait for the next handler. */
 const SETTLING_STEPS_MAX = 16;
+/** So many new calls at one look may have filled the link, and left no room for news of them. */
+const FLOOD_CALLS_MIN = 96;
+/** A caller that is itself computing holds its next call up no longer than this. */
+const FLUSH_MS_MAX = 50;
 const WITHOUT_WAITING: InnerOptions = { ...HIDDEN, timeout: 0 };
 
 /** `timeout` and `signal` bound the wait for the name, not the life of the service. */
@@ -81,6 +86,8 @@ class Server implements Service {
   #state: "open" | "full" | "closing" | "ended" = "open";
   #drain: Drain | undefined = undefined;
   #onRoom = ignore;
+  /** How many calls were in the port at the last look. */
+  #waiting = 0;
 
   constructor(
     kernel: Kernel,
@@ -129,14 +136,35 @@ class Server implements Service {
       const call = this.#take(await this.#heeded.blockReceive(HIDDEN));
       if (call === undefined) continue;
       if (this.#endpoint.answers.areLeaving) await this.#endpoint.answers.settle();
-      // The news that it was given up comes by the other port, and may not have been read yet.
-      const mayBeGivenUp = call.fields[0] !== undefined;
-      for (let left = NOTICES_AHEAD_MAX; mayBeGivenUp && left > 0 && this.#notices.poll() > 0; left--) {
-        await this.#notices.blockReceive(WITHOUT_WAITING).then((notice) => this.#take(notice), ignore);
-      }
+      if (call.fields[0] !== undefined && this.#mayHaveNews(call)) await this.#hearOf(call);
       const job = this.#start(call);
       for (let left = SETTLING_STEPS_MAX; job?.isUnsettled && left > 0; left--) await undefined;
     }
+  }
+
+  /** The news that a call was given up comes by the other port, and may be on the link behind many calls. */
+  #mayHaveNews(call: Question): boolean {
+    // Each poll takes only so much from the link.
+    let waiting = 0;
+    for (let now; (now = this.#calls.poll()) > waiting;) waiting = now;
+    if (waiting - this.#waiting >= FLOOD_CALLS_MIN) this.#jobs.doubt(call.asker);
+    this.#waiting = waiting;
+    return this.#notices.poll() > 0 || this.#jobs.hasCancels;
+  }
+
+  async #hearOf(call: Question): Promise<void> {
+    const take = (notice: Message): void => void this.#take(notice);
+    for (let left = NOTICES_AHEAD_MAX; left > 0 && this.#notices.poll() > 0; left--) {
+      await this.#notices.blockReceive(WITHOUT_WAITING).then(take, ignore);
+    }
+    if (!this.#jobs.isInDoubt(call)) return;
+    // While this node computed, the caller may have run out of room with such news still to send.
+    const flushed = new AbortController();
+    const timer = hostClock.after(FLUSH_MS_MAX, () => flushed.abort(null));
+    this.#endpoint.notify(call.asker, Op.Flush, this.#notices.id).then(() => flushed.abort(null));
+    const options: InnerOptions = { ...HIDDEN, signal: flushed.signal };
+    while (!flushed.signal.aborted) await this.#notices.blockReceive(options).then(take, () => flushed.abort(null));
+    timer.cancel();
   }
 
   /** Returns a call that is to start now. */

@@ -1,5 +1,5 @@
 // The handler's side of the arguments that go by reference.
-import { ParasError, type PortId } from "../../../../kernel/mod.ts";
+import { ParasError, type PortId, WAITING_SENDS_MAX } from "../../../../kernel/mod.ts";
 import type { Endpoint } from "../wire/endpoint.ts";
 import {
   type Complaint,
@@ -13,6 +13,9 @@ import {
 } from "../wire/protocol.ts";
 import { isStream } from "./kinds.ts";
 import { StreamReader } from "./stream_reader.ts";
+
+/** Well short of the kernel's limit, at which a callback that nobody awaits would be lost in silence. */
+const OPEN_CALLBACKS_MAX = WAITING_SENDS_MAX / 2;
 
 export class Borrowings {
   readonly #endpoint: Endpoint;
@@ -108,6 +111,9 @@ export class Borrowings {
       });
     };
     return (...args) => {
+      if (endpoint.openQuestions >= OPEN_CALLBACKS_MAX) {
+        throw new ParasError("overloaded", say(`${OPEN_CALLBACKS_MAX} callbacks are unanswered; await some of them`));
+      }
       const result = invoke(args);
       // Few handlers await a report of progress, and a caller's death must not become the server's.
       result.catch(ignore);

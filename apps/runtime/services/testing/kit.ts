@@ -1,5 +1,5 @@
 import process from "node:process";
-import { setFlagsFromString } from "node:v8";
+import { getHeapCodeStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { assertEquals, assertRejects } from "@std/assert";
 import { type Kernel, loopback, ParasError } from "../../../../mod.ts";
@@ -51,9 +51,12 @@ export async function watchForLeaks(...kernels: Kernel[]): Promise<() => Promise
 
 let collectGarbage: (() => void) | undefined;
 
-/** The size of what is alive on the heap. */
+/** The size of the data that is alive on the heap. Compiled code grows for as long as functions turn hot. */
 export function heapBytes(): number {
   setFlagsFromString("--expose-gc");
   (collectGarbage ??= runInNewContext("gc"))();
-  return process.memoryUsage().heapUsed;
+  // What the first collection found unused, only the second frees.
+  collectGarbage!();
+  const code = getHeapCodeStatistics();
+  return process.memoryUsage().heapUsed - code.code_and_metadata_size - code.bytecode_and_metadata_size;
 }

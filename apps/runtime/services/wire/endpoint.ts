@@ -46,6 +46,10 @@ export class Endpoint {
     this.deaths = new DeathWatch(kernel, () => this.notify(port, Op.Ping, 0));
   }
 
+  get openQuestions(): number {
+    return this.#detours.size;
+  }
+
   newNumber(): number {
     return ++this.#lastNumber;
   }

@@ -25,7 +25,7 @@ export const enum Op {
   Abort = 4,
   /** A call. It is answered when the handler has ended. */
   AwaitEnd = 5,
-  /** A service's port. It is answered when all the calls that the endpoint has made to it have been read. */
+  /** A port of a service. It is answered when all that the endpoint has sent there has been read. */
   Flush = 6,
   // From here on, the subject is the number of something lent.
   /** A wait of the endpoint's own, which is answered when that is over. */
