@@ -11,6 +11,7 @@ export interface Target {
   deletedAt: number;
   /** It goes on after its node has closed, as the servers of a closed machine do. */
   readonly isServer?: boolean;
+  readonly isMulticastGroup?: boolean;
 }
 
 /** How long a caller waits. With neither field, for ever. */
@@ -121,8 +122,9 @@ export class Calls {
   }
 
   /** The news of a closing node, or of a group that is being deleted, waits for its last messages to be received. */
-  #mayLinger({ node, isServer }: Target): boolean {
-    return !node.crashed && (isServer || this.pending.some(({ intent }) => intent.node === node && intent.lasting));
+  #mayLinger({ node, isServer, isMulticastGroup }: Target): boolean {
+    if (node.crashed || (node.halted && !isServer)) return false;
+    return isServer || isMulticastGroup || this.pending.some(({ intent }) => intent.node === node && intent.lasting);
   }
 
   #end(call: Call, outcome: Call["outcome"]): void {

@@ -57,6 +57,7 @@ export class Multicasts {
       name,
       label: `multicast group ${node.id}.${this.all.length}`,
       isServer: !this.machine.plan.isOpen,
+      isMulticastGroup: true,
       handles: new Map(),
       memberships: new Map(),
       sent: [],
