@@ -19,6 +19,7 @@ for (const link of [...LINKS, ...PORTABLE_LINKS].filter((link) => only?.includes
   for (const claim of CLAIMS.values()) {
     const links: readonly TestLink[] = claim.links ?? LINKS;
     if (!links.some((listed) => only === undefined ? listed === link : link.startsWith(listed))) continue;
+    if (claim.needsFfi && link.endsWith("without FFI")) continue;
     test(`${link}: ${claim.name}`, link, () => runClaim(claim, link));
     if (claim.alsoLocal && link === "ring") {
       test(`within a node: ${claim.name}`, link, () => runClaim(claim, link, { local: true }));

@@ -120,3 +120,11 @@ export function setKeepsAlive(call: Promise<unknown>, on: boolean): void {
   if (on) core?.refOpPromise?.(call);
   else core?.unrefOpPromise?.(call);
 }
+
+/**
+ * Whether calls that block must have a time limit. A worker of Node.js that is terminated runs no more code, so it
+ * cannot dismiss its threads, and it does not end before they return.
+ */
+export function needsTimeLimit(): boolean {
+  return !isDeno() && !process.getBuiltinModule("node:worker_threads").isMainThread;
+}

@@ -1,7 +1,7 @@
 // Processes sleep on futexes, as `Atomics.wait` refuses memory that is mapped from a file.
 import { addressIn, openLibc, pointerAt, pointerTo } from "../platform/ffi.ts";
 import type { Pointer } from "../platform/ffi_types.ts";
-import { setKeepsAlive } from "../platform/off_thread.ts";
+import { needsTimeLimit, setKeepsAlive } from "../platform/off_thread.ts";
 import { archName } from "../platform/runtime.ts";
 import type { Sleeper } from "./board.ts";
 
@@ -11,6 +11,8 @@ const FUTEX_WAIT = 0;
 const FUTEX_WAKE = 1;
 /** A node may nap while an earlier sleep of its own still stands. */
 const SLEEPERS_MAX = 2;
+/** A `struct timespec`. A sleep that ends for no reason is begun again. */
+const HALF_A_SECOND = BigInt64Array.of(0n, 500_000_000n);
 
 export class FutexSleeper implements Sleeper {
   readonly #libc = openLibc(SYMBOLS);
@@ -20,6 +22,7 @@ export class FutexSleeper implements Sleeper {
   /** A `struct timespec`. */
   readonly #limit = new Int32Array(new ArrayBuffer(16));
   readonly #limitPointer = pointerTo(this.#limit);
+  readonly #sleepLimit = needsTimeLimit() ? pointerTo(HALF_A_SECOND) : null;
   #sleep: Promise<unknown> | undefined = undefined;
   #keepsAlive = false;
 
@@ -28,7 +31,13 @@ export class FutexSleeper implements Sleeper {
   }
 
   sleep(word: number, value: number): Promise<unknown> {
-    const sleep = this.#libc.futexOffThread(this.#callNumber, this.#pointerTo(word), FUTEX_WAIT, value, null);
+    const sleep = this.#libc.futexOffThread(
+      this.#callNumber,
+      this.#pointerTo(word),
+      FUTEX_WAIT,
+      value,
+      this.#sleepLimit,
+    );
     if (!this.#keepsAlive) setKeepsAlive(sleep, false);
     this.#sleep = sleep;
     return sleep.then(this.#woken);

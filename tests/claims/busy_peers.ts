@@ -39,7 +39,7 @@ const SIZES = [8, 16_000, 100_000, 100_000, MIB, 0, 40, 3 * MIB];
 
 claim(
   "no head-of-line blocking: messages and transfers of any length are taken while their sender computes",
-  SHARED_MEMORY,
+  { ...SHARED_MEMORY, needsFfi: true },
   async ({ port, hear, thaw }) => {
     await hear("frozen");
     for (const [tag, size] of SIZES.entries()) await receivePattern(port, size, tag);
@@ -61,7 +61,7 @@ claim(
 
 claim(
   "no head-of-line blocking: replies of any length are taken while their sender computes",
-  SHARED_MEMORY,
+  { ...SHARED_MEMORY, needsFfi: true },
   async ({ kernel, to, thaw }) => {
     const replies = await Promise.all(SIZES.map(() => kernel.call(to, "")));
     replies.forEach((reply, tag) => assertPattern(reply, SIZES[tag], tag));

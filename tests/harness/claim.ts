@@ -46,6 +46,8 @@ export type Role = (actor: Actor) => unknown;
 
 export interface Setup {
   readonly links?: readonly TestLink[];
+  /** It does not hold on the portable form of its links. */
+  readonly needsFfi?: boolean;
   /** Also run with every role on one node. */
   readonly alsoLocal?: boolean;
   /** The node of each role. By default they count from 0. */

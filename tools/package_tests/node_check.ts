@@ -41,6 +41,19 @@ const home = folderWith({
       expect(await (await connect<typeof jobs>(b, "jobs")).echo({ set: new Set([1]) })).toEqual({ set: new Set([1]) });
       await Promise.all([a.close(), b.close()]);
     });`,
+  "terminated.js": `import { once } from "node:events";
+    import { isMainThread, parentPort, Worker } from "node:worker_threads";
+    import { start } from "paras";
+    if (isMainThread) {
+      const worker = new Worker(new URL(import.meta.url));
+      await once(worker, "message");
+      await worker.terminate();
+    } else {
+      const { kernel } = await start({ link: "shm" });
+      await kernel.createPort().blockReceive({ timeout: 1500 }).catch(() => {});
+      kernel.createPort().blockReceive();
+      setTimeout(() => parentPort.postMessage("asleep"), 100);
+    }`,
   "main.ts": `import { createPool } from "paras"; ${ADD_IN_A_POOL}`,
   "mistyped.ts": 'import { loopback } from "paras"; (await loopback(1))[0].createPort().name(1);',
   "typed.cts": 'import paras = require("paras"); export const kernels: Promise<paras.Kernel[]> = paras.loopback(1);',
@@ -136,6 +149,10 @@ for (const major of [22, 26] as const) {
 
 Deno.test("Node.js 22: shm says what it needs", async () => {
   assertMatch(await node(22, "launch.ts", "shm"), /^ParasError: .*shm.*node:ffi as in Node.js 26.*$/);
+});
+
+Deno.test("Node.js 26: a thread whose node sleeps on shared memory can be terminated", async () => {
+  await node(26, "terminated.js");
 });
 
 Deno.test("Node.js 20: import and require both say what is needed", async () => {

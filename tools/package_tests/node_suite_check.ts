@@ -5,8 +5,16 @@ import { checkoutFiles, folderWith } from "./project.ts";
 import { writeSuite } from "./suite_for_node.ts";
 
 const CLAIMS = "tests/machine_test.ts";
-const IS_COVERED =
-  /^(apps\/runtime\/(services|values|pool)|multicast\/collectives)\/|^apps\/runtime\/machine\/(machine_|attach_|testing\/(program|tools))|^ccp\/platform\/(clock_|ffi_|testing\/(faked|blocked))|^tests\/harness\/host_main/;
+const MIXED_CLAIMS = "tests/mixed_link_check.ts";
+/** The beginnings of the paths of the other tests, and of the programs that tests start. */
+const COVERED = [
+  ...["services/", "values/", "pool/", "machine/machine_", "machine/attach_", "machine/testing/"].map((path) =>
+    `apps/runtime/${path}`
+  ),
+  ...["clock_", "ffi_", "testing/faked_timers", "testing/blocked_exit"].map((path) => `ccp/platform/${path}`),
+  "multicast/collectives/",
+  "tests/harness/host_main",
+];
 const RUN_MS_MAX = 600_000;
 /** Node.js 22 has no FFI. */
 const CLAIMED_LINKS = {
@@ -14,12 +22,14 @@ const CLAIMED_LINKS = {
   26: ["loopback", "ring", "shm", "udp"],
 };
 
-const files = (await checkoutFiles()).filter((name) => IS_COVERED.test(name) && /_test\.ts$|testing|tests/.test(name));
+const files = (await checkoutFiles()).filter((name) =>
+  COVERED.some((start) => name.startsWith(start)) && /_test\.ts$|testing|tests/.test(name)
+);
 const folder = folderWith();
-await writeSuite(folder, [CLAIMS, ...files]);
+await writeSuite(folder, [CLAIMS, MIXED_CLAIMS, ...files]);
 
 async function assertPasses(major: 22 | 26, file: string, env?: Record<string, string>): Promise<void> {
-  const args = ["--test-reporter=spec", ...major === 22 ? ["--test-skip-pattern=on (shm|mixed)"] : [], file],
+  const args = ["--test-reporter=spec", ...major === 22 ? ["--test-skip-pattern=^shm|on shm"] : [], file],
     signal = AbortSignal.timeout(RUN_MS_MAX);
   const { code, stdout, stderr } = await new Deno.Command(nodeExecutable(major), { args, cwd: folder, env, signal })
     .output();
@@ -39,3 +49,5 @@ for (const major of [22, 26] as const) {
     }
   }
 }
+
+Deno.test("Node.js 26: the claims on mixed", () => assertPasses(26, MIXED_CLAIMS));

@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { start, testUnless } from "../../apps/runtime/cluster/testing/processes.ts";
 import { allGone, LEAST_PERMISSIONS, LINKS, printed } from "../../apps/runtime/launcher/testing/commands.ts";
+import { nodeExecutable } from "../node_versions.ts";
 import * as project from "./project.ts";
 
 const { folderWith, hello, INSTALL, MPIEXEC, runIn, succeed } = project;
@@ -43,6 +44,10 @@ const [home, fromGit] = await Promise.all([
 
 Deno.test("the command runs a program with its own files and packages on every link", async () => {
   await project.assertGreetsOnEveryLink(home, (flags) => [PARAS, "run", ...flags, "hello.ts", "x"]);
+});
+
+Deno.test("the command needs no more than Node.js 20", async () => {
+  assertEquals(await succeed(home, [nodeExecutable(20), PARAS, "run", "-n", "2", "hello.ts", "x"]), "hello true x\n");
 });
 
 Deno.test("a program in another folder runs with the deno.json there", async () => {

@@ -10,7 +10,7 @@ import {
   type Permission,
 } from "../../../ccp/platform/mod.ts";
 import { ParasError } from "../../../kernel/mod.ts";
-import { EXECUTABLE_ENTRY, ROOT } from "./layout.ts";
+import { entryUrl, EXECUTABLE_ENTRY, IS_BUNDLED, ROOT } from "./layout.ts";
 import type { Link } from "./options.ts";
 
 const NAMES = ["read", "write", "net", "env", "sys", "run", "ffi", "import"] as const;
@@ -33,8 +33,15 @@ export function checkPermissions(link: Link): void {
   else if (startsProcesses) needs.push({ name: "net", host: LOOPBACK_HOST });
   // Only C can do nothing with a part.
   const missing = needs.filter((need) => !(need.name === "ffi" ? isGranted(need) : isGrantedInPart(need)));
-  if (missing.length === 0) return;
+  if (missing.length === 0) return checkEntryIsThere();
   throw new ParasError("denied", `Cannot launch on the ${link} link: run with ${missing.map(grantingFlag).join(" ")}`);
+}
+
+/** A user's bundler may have copied our code into the user's own file. */
+function checkEntryIsThere(): void {
+  if (!IS_BUNDLED || isCompiled() || existsSync(entryUrl("host"))) return;
+  const advice = "leave the package out of your bundle, as by esbuild's --external:paras";
+  throw new ParasError("boot-failed", `Cannot start a node, which loads the files of "paras": ${advice}`);
 }
 
 /**
