@@ -3,6 +3,7 @@ import { assert, assertEquals, assertGreater } from "@std/assert";
 import { equals } from "@std/bytes";
 import { startNode } from "../../apps/runtime/node.ts";
 import { openLoopback } from "../../ccp/mod.ts";
+import { BYE } from "../../ccp/udp/protocol/wire.ts";
 import { Network } from "../../ccp/udp/testing/network.ts";
 import { EAGER_BYTES_MAX, type Kernel, type Message, type Port } from "../../kernel/mod.ts";
 import { contentOf, isContent } from "./contents.ts";
@@ -222,6 +223,15 @@ Deno.test("a node that has lost its place is told so by a peer that heard it fro
   assertEquals(await network.settle(kernels[2].watch(ports[1].id)), "node-down");
   absent.host.state = "running";
   assertEquals(await soon(kernels[1].syncSend(ports[2].id, "").catch(({ code }) => code)), "node-down");
+});
+
+Deno.test("a node 0 that is leaving does not say that those it has taken leave of have closed", async () => {
+  const { machine, network, nodes, kernels, ports, soon, rest } = await stage(3, { isOpen: true });
+  await rest();
+  network.filters.add(({ to, bytes }) => to.host === nodes[1].host.address.host && bytes[0] === BYE);
+  kernels[0].close();
+  await machine.until(() => nodes[2].tap.departures.has(0));
+  await soon(Promise.all([kernels[1].syncSend(ports[2].id, ""), ports[2].blockReceive()]));
 });
 
 Deno.test("a root that leaves an open machine accepts no multicast that it will not deliver", async () => {

@@ -136,6 +136,8 @@ export class Directory {
     if (departure === undefined) {
       return signs?.isBusy && this.#clock.nowMs() - signs.lastMs < this.#settings.silenceMs / 2 ? "busy" : undefined;
     }
+    // It is this node that has left. Only in a closed machine does it wait for all the others to close first.
+    if (this.#settings.isOpen && this.#table.get(member)?.goodbyes) return undefined;
     const fate = wire.FATES.find((fate) => ENDS[fate] === departure);
     // That a node fell silent here says little about other paths, but in an open machine it has lost its place.
     return fate ?? (this.#settings.isOpen ? "replaced" : undefined);
