@@ -85,7 +85,7 @@ export class Machine {
     );
     for (const other of nodes) if (this.isAdrift(other)) this.sever(node, other);
     nodes.push(node);
-    if (!node0.isOpen || (node0.pausedUntilMs > nowMs && node0.severed.size > 0)) this.sever(node, node0);
+    if (!node0.isOpen || node0.stoppedUntilMs > nowMs) this.sever(node, node0);
     const ousted = earlier.find((other) => other.id === node.id || (other.isOpen && !this.isAdrift(other)));
     if (ousted !== undefined) throw new Violation("places", `node ${node.id} got the place of node ${ousted.id}`);
     node.running.joined.then(() => {

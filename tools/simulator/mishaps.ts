@@ -62,6 +62,7 @@ function pause(machine: Machine, node: SimulatedNode, state: "busy" | "stopped",
   machine.journal.count(`nodes ${state}`);
   node.host.state = state;
   node.pausedUntilMs = machine.nowMs + lastsMs + machine.plan.jitterMs;
+  if (state === "stopped") node.stoppedUntilMs = node.pausedUntilMs;
   machine.network.after(lastsMs, () => node.host.state = "running");
   return lastsMs;
 }

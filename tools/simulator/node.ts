@@ -61,6 +61,8 @@ export class SimulatedNode {
   replacedAt = NEVER;
   halted = false;
   pausedUntilMs = 0;
+  /** The end of its latest pause without signs of life. */
+  stoppedUntilMs = 0;
   /** The nodes that it could not hear, or that could not hear it, for long enough to be declared down. */
   readonly severed: Set<SimulatedNode> = new Set();
 
