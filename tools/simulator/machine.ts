@@ -140,8 +140,9 @@ export class Machine {
     if (node.crashed || observer.severed.has(node)) return true;
     // Nobody can wait for ever to have a goodbye heard.
     if (node.closedAt !== NEVER && this.disturbed) return true;
-    // How a place's earlier holders went is forgotten.
-    if (node.closedAt !== NEVER && this.holderOf(node.place) !== node) return true;
+    // How a place's earlier holders went is forgotten. The next may be one that was refused, and seated too late.
+    const isReplaced = this.holderOf(node.place) !== node || observer.tap.departures.has(node.id + this.plan.nodeCount);
+    if (node.closedAt !== NEVER && isReplaced) return true;
     // In a large machine, the address of a node can be lost together with node 0.
     const [node0] = this.nodes;
     return this.plan.nodeCount > 64 && (node0.crashed || observer.severed.has(node0));

@@ -82,7 +82,7 @@ export class Workload {
       for (let i = random.integer(0, 4); i > 0; i--) {
         const port = random.pick(ports.all.filter((port) => port.node.place === newcomer.place));
         node.after(this.#temper.raceMs(), () => {
-          if (!node.isOpen) return;
+          if (!node.isOpen || machine.network.healed) return;
           if (random.chance(0.2)) this.#watch(node, port);
           else this.#send(node, port, random.pick([...KINDS, "dma"]), undefined);
         });
