@@ -1,3 +1,4 @@
+import { hostClock } from "../../../../ccp/platform/mod.ts";
 import { type InnerOptions, type Kernel, ParasError, type PortId } from "../../../../kernel/mod.ts";
 
 export type Death = "port-dead" | "node-down" | "closed";
@@ -12,9 +13,12 @@ export function deathError(call: string, death: Death): ParasError {
   return new ParasError(death, `Cannot ${call}: ${REASONS[death]}`);
 }
 
+/** Most calls end sooner than this, and a watch costs more than they do. */
+const DELAY_MS = 10;
+
 interface Watch {
   readonly callbacks: Set<(death: Death) => void>;
-  readonly controller: AbortController;
+  stop(): void;
 }
 
 /** One watch on each port, for as long as anything needs it. */
@@ -31,22 +35,26 @@ export class DeathWatch {
 
   /** Returns a function that stops watching. */
   watch(port: PortId, callback: (death: Death) => void): () => void {
-    let watch = this.#watches.get(port);
-    if (watch === undefined) {
-      this.#watches.set(port, watch = { callbacks: new Set(), controller: new AbortController() });
-      this.#follow(port, watch);
-    }
-    const { callbacks, controller } = watch;
-    callbacks.add(callback);
+    const watch = this.#watches.get(port) ?? this.#begin(port);
+    watch.callbacks.add(callback);
     return () => {
-      if (!callbacks.delete(callback) || callbacks.size > 0 || this.#watches.get(port) !== watch) return;
+      if (!watch.callbacks.delete(callback) || watch.callbacks.size > 0 || this.#watches.get(port) !== watch) return;
       this.#watches.delete(port);
-      // The default reason is an exception, whose stack is slow to make.
-      controller.abort(null);
+      watch.stop();
     };
   }
 
-  async #follow(port: PortId, { callbacks, controller: { signal } }: Watch): Promise<void> {
+  #begin(port: PortId): Watch {
+    const timer = hostClock.after(DELAY_MS, () => this.#follow(port, watch));
+    const watch: Watch = { callbacks: new Set(), stop: () => timer.cancel() };
+    this.#watches.set(port, watch);
+    return watch;
+  }
+
+  async #follow(port: PortId, watch: Watch): Promise<void> {
+    const controller = new AbortController(), { signal } = controller;
+    // The default reason is an exception, whose stack is slow to make.
+    watch.stop = () => controller.abort(null);
     const options: InnerOptions = { signal, purpose: "background" };
     let death: Death;
     try {
@@ -57,6 +65,6 @@ export class DeathWatch {
     }
     if (signal.aborted) return;
     this.#watches.delete(port);
-    for (const callback of callbacks) callback(death);
+    for (const callback of watch.callbacks) callback(death);
   }
 }
