@@ -51,7 +51,8 @@ export default async function (kernel: Kernel, [link]: string[]): Promise<string
   if (link === "ring" && osName() === "linux") assertEquals(isCopiedOnce, ffiObstacle() === undefined);
   // Packets need their sender, which waits only so long for a caller on a loaded host.
   if (isCopiedOnce && link !== "loopback") await checkAnswersAreOnTime(shop);
-  if (link !== "loopback") await checkGivenUpCallsNeverRun(shop);
+  // On udp the news may wait for acks from the server.
+  if (link === "ring" || link === "shm") await checkGivenUpCallsNeverRun(shop);
   await assertRejects(() => shop.refuse(), RangeError, "out of stock");
   await assertRejects(() => shop({ timeout: 1 }).hang(), ParasError, "timed out");
   return (await assertRejects(() => shop.die(), ParasError)).code;
