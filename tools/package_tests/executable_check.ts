@@ -1,9 +1,10 @@
 // The executables. Too slow for `deno test`: `deno task test:package` runs it.
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { testUnless } from "../../apps/runtime/cluster/testing/processes.ts";
 import { bundleKernel } from "../../apps/cli/compile/mod.ts";
+import { ENTRIES } from "../../apps/runtime/launcher/layout.ts";
 import { LINKS, PARAS } from "../../apps/runtime/launcher/testing/commands.ts";
 import {
   assertGreetsOnEveryLink,
@@ -113,8 +114,16 @@ Deno.test("deno compile embeds the program and every chunk of the kernel", async
   const programAt = whole.indexOf('greeting = "hello"');
   // The modules lie together, and searching the runtime for each of them is slow.
   const output = whole.slice(Math.max(programAt - 2 ** 22, 0), programAt + 2 ** 22);
-  const names = [...readdirSync(bundle).filter((name) => name.endsWith(".js")), "apps/runtime/launcher/host_main.js"];
-  assert(names.includes("mod.js") && programAt > 0);
+  // Only the `paras` command needs the rest, which is the benchmark.
+  const reached = new Set(
+    [ENTRIES.library, ENTRIES.cli, ENTRIES.host, ENTRIES.poolWorker].map((entry) => `${entry}.js`),
+  );
+  for (const name of reached) {
+    const imports = readFileSync(join(bundle, name), "utf8").matchAll(/(?:from |import ?\(?)"(\.[^"$]+\.js)"/g);
+    for (const [, path] of imports) reached.add(join(dirname(name), path));
+  }
+  const names = [...reached];
+  assert(names.length > 20 && programAt > 0);
   assertEquals(names.filter((name) => !output.includes(readFileSync(join(bundle, name), "latin1"))), []);
 });
 
