@@ -4,4 +4,6 @@ export interface Cores {
   readonly areShared: boolean;
   /** Lets another thread have this core, if one is ready to run. Absent where the OS cannot be asked. */
   readonly yieldCore?: () => void;
+  /** Moves this thread to another of the cores that it may use, if there is one. */
+  readonly changeCore?: () => void;
 }

@@ -1,7 +1,7 @@
 import type { Cores } from "../../hal/mod.ts";
 import { cpuQuota } from "./cpu_quota.ts";
-import { tryOpenLibc } from "./ffi.ts";
 import { isPinnedApart } from "./pinning.ts";
+import { schedulerCalls } from "./scheduler.ts";
 import { systemFiles } from "./system_files.ts";
 
 export interface Neighbourhood {
@@ -10,8 +10,6 @@ export interface Neighbourhood {
   /** Whether another launcher, which may have pinned each rank to a core of its own, started this process. */
   readonly isRank?: boolean;
 }
-
-const SCHEDULER = { sched_yield: { parameters: [], result: "void" } } as const;
 
 let quota: number | undefined;
 
@@ -36,6 +34,6 @@ export function hostCores({ nodesOnHost, isRank = false }: Neighbourhood): Cores
       if (nodeCount !== judgedCount) areShared = areTooFewFor(judgedCount = nodeCount);
       return areShared;
     },
-    yieldCore: tryOpenLibc(SCHEDULER)?.sched_yield,
+    ...schedulerCalls(),
   };
 }

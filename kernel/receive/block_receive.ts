@@ -96,9 +96,16 @@ export class BlockReceive {
     const { pacer } = this.#core, owed = pacer.isHolding ? 0 : source.readyCount;
     handle(first);
     let count = 1;
-    for (; count < max && (count <= owed || !pacer.mustYield()) && this.#core.mayServe(source); count++) {
+    while (count < max && (count <= owed || !pacer.mustYield()) && this.#core.mayServe(source)) {
+      const mailbox = source.nextReady();
+      // Where other ports wait for their turn or for a fetch, the messages go one at a time.
+      const isAlone = mailbox !== undefined && source.readyCount === mailbox.readyCount && source.heldCount === 0;
+      const lent = isAlone ? this.#queue.lendRun(mailbox, handle, max - count) : 0;
+      count += lent;
+      if (lent > 0) continue;
       const message = this.#takeReady(source, undefined, 0);
       if (message === undefined) break;
+      count++;
       handle(message);
     }
     return count;

@@ -7,7 +7,7 @@ import { NO_PACKET, type PacketPool } from "../packets/pool.ts";
 import { kindOf, lengthAt, NO_ORIGIN, originAt, RECORD_HEADER_BYTES, recordBytes, tokenOf } from "../packets/run.ts";
 import { Kind, packetsFor, PacketType } from "../packets/system_header.ts";
 import type { Inflow, Mailbox } from "../ports/mailbox.ts";
-import { copyOut, isIntact, type Slab } from "../support/bytes.ts";
+import { copyOut, isIntact, type Slab, Tray } from "../support/bytes.ts";
 import { Role } from "../support/wait.ts";
 import type { WaitTable } from "../support/wait_table.ts";
 import { Letter, type Receive } from "./letter.ts";
@@ -22,6 +22,8 @@ export class PortQueue {
   readonly #offers: Offers;
   /** A small pool asks for little memory, so it grants little. */
   readonly #grantPackets: number;
+  /** Undefined while a handler has it, which may itself receive a batch. */
+  #tray: Tray | undefined = new Tray();
 
   constructor(pool: PacketPool, slab: Slab, waitTable: WaitTable, lender: Lender, offers: Offers) {
     this.#pool = pool;
@@ -93,6 +95,29 @@ export class PortQueue {
     const message = letter.kind === Kind.Run ? this.#takeFromRun(letter, into) : this.#takeWhole(letter, into);
     if (mailbox.consume(letter, 1)) this.#retire(letter);
     return message;
+  }
+
+  /** If the port's first letter is a run, lends `handle` up to `max` of its messages. Returns how many. */
+  lendRun(mailbox: Mailbox, handle: (message: Message) => void, max: number): number {
+    const letter = mailbox.letters.first, tray = this.#tray;
+    if (letter?.run === undefined || tray === undefined) return 0;
+    const { run, from: inflow } = letter, { bytes } = run;
+    let count = 0;
+    this.#tray = undefined;
+    try {
+      // The handler may take the rest itself, or delete the port.
+      for (; count < max && letter.count > 0; count++) {
+        const at = letter.cursor, length = lengthAt(bytes, at), origin = originAt(bytes, at);
+        const data = tray.serve(run, at + RECORD_HEADER_BYTES, length);
+        letter.cursor = at + recordBytes(length);
+        if (mailbox.consume(letter, 1)) this.#retire(letter);
+        handle(new ReceivedMessage(inflow, kindOf(origin), tokenOf(origin), data, 0, length));
+      }
+    } finally {
+      this.#tray = tray;
+    }
+    if (inflow.account.isStarved && !mailbox.deleted) this.#grant(inflow);
+    return count;
   }
 
   /** Makes the user's message, whose bytes are in place. Only now has a receive taken it, so only now is it acked. */

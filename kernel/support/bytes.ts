@@ -1,4 +1,4 @@
-import { PacketMemory } from "../../hal/mod.ts";
+import { PACKET_BYTES, PacketMemory } from "../../hal/mod.ts";
 
 /** Up to these, a loop beats `subarray` and `set`, which allocate and call out of compiled code. */
 const LOOP_BYTES_MAX = 16;
@@ -30,7 +30,7 @@ export function copyBytes(
   }
 }
 
-/** Copies from a packet, whose body starts on a word. */
+/** Copies from a packet. */
 export function copyOut(
   to: Uint8Array,
   toOffset: number,
@@ -38,18 +38,23 @@ export function copyOut(
   fromOffset: number,
   length: number,
 ): void {
-  if (length > WORD_LOOP_BYTES_MAX) return to.set(from.view(fromOffset, length), toOffset);
-  const { words, bytes } = from;
-  let done = 0;
-  for (; done + 4 <= length; done += 4) {
-    const word = words[(fromOffset + done) >> 2];
-    const at = toOffset + done;
-    to[at] = word;
-    to[at + 1] = word >> 8;
-    to[at + 2] = word >> 16;
-    to[at + 3] = word >> 24;
-  }
-  for (; done < length; done++) to[toOffset + done] = bytes[fromOffset + done];
+  if (length > LOOP_BYTES_MAX) return to.set(from.view(fromOffset, length), toOffset);
+  const { bytes } = from;
+  for (let i = 0; i < length; i++) to[toOffset + i] = bytes[fromOffset + i];
+}
+
+/** Between two words. The bytes that follow in `to`, up to the next word, are left alone. */
+export function copyWords(
+  to: PacketMemory,
+  toOffset: number,
+  from: PacketMemory,
+  fromOffset: number,
+  length: number,
+): void {
+  if (length > WORD_LOOP_BYTES_MAX) return to.bytes.set(from.view(fromOffset, length), toOffset);
+  const target = to.words, source = from.words, first = toOffset >> 2, firstFrom = fromOffset >> 2, whole = length >> 2;
+  for (let i = 0; i < whole; i++) target[first + i] = source[firstFrom + i];
+  for (let i = 4 * whole; i < length; i++) to.bytes[toOffset + i] = from.bytes[fromOffset + i];
 }
 
 /** Large enough to make allocation rare, small enough that one kept message pins little. */
@@ -90,15 +95,26 @@ export class Slab {
   /** Carves a copy of a packet's body, and returns its offset in `bytes`. */
   keep(from: PacketMemory, fromOffset: number, length: number): number {
     const offset = this.carve(length);
-    if (length > WORD_LOOP_BYTES_MAX) {
-      this.bytes.set(from.view(fromOffset, length), offset);
-      return offset;
-    }
-    const to = this.memory.words, { words } = from;
-    const first = offset >> 2, source = fromOffset >> 2, whole = length >> 2;
-    for (let i = 0; i < whole; i++) to[first + i] = words[source + i];
-    for (let i = 4 * whole; i < length; i++) this.bytes[offset + i] = from.bytes[fromOffset + i];
+    if (length > CARVED_BYTES_MAX) copyOut(this.bytes, offset, from, fromOffset, length);
+    else copyWords(this.memory, offset, from, fromOffset, length);
     return offset;
+  }
+}
+
+/** Holds one short message after another, each for as long as a handler has it, with no allocation. */
+export class Tray {
+  #memory = NO_MEMORY;
+  #view = NO_BYTES;
+
+  serve(from: PacketMemory, fromOffset: number, length: number): Uint8Array {
+    // It has no bytes at first, or if a handler has transferred it away.
+    if (this.#memory.bytes.byteLength === 0) {
+      this.#memory = new PacketMemory(new ArrayBuffer(PACKET_BYTES));
+      this.#view = this.#memory.bytes;
+    }
+    if (this.#view.length !== length) this.#view = this.#memory.view(0, length);
+    copyWords(this.#memory, 0, from, fromOffset, length);
+    return this.#view;
   }
 }
 

@@ -1,8 +1,9 @@
 // The waiting policy: what a node does when it looks at its link and finds nothing. It goes by four facts.
 //
 //   Is there a core for each node?  Then it polls. If not, it yields the core between polls, as the peer may need it.
-//   Did a yield cost it the core?   Then something here computes for whole time slices. The OS puts a thread that it
-//                                   wakes ahead of that, so for a while the node blocks and does not poll.
+//   Do its yields cost it the core? Then something here computes for whole time slices. The OS puts a thread that it
+//                                   wakes ahead of that, so for a while the node blocks and does not poll. If it
+//                                   is only for moments, the OS has put it beside its peer, and it changes cores.
 //   How much has it worked lately?  It may poll twice as long as that, up to POLL_MS_MAX. So a solver polls through
 //                                   its peer's computing, while a server that seldom has work soon sleeps.
 //   What did the user ask for?      "busy" never stops polling while a call waits, and "quiet" never starts.
@@ -16,18 +17,25 @@ const POLL_MS_MAX = 5;
 const POLL_MS_PER_WORK_MS = 2;
 /** A shorter wait counts as part of the work. It is also the longest nap. */
 const SHORT_WAIT_MS = 1;
-/** After a yield that was no short wait, the node blocks for this many times as long before it tries another. */
-const BLOCK_MS_PER_LOST_MS = 8;
-const BLOCK_MS_MAX = 100;
 /** While a node polls, its timers and I/O get a turn this often, and so do other threads that want its core. */
 const TURN_PERIOD_MS = 0.05;
+const SHARED_TURN_PERIOD_MS = 0.5;
+/** What a yield costs the node itself. The rest of its time is another thread's, and does not count as polling. */
+const YIELD_MS = 0.002;
+/** A node acts after so many yields in a row that lost it the core: for this long, or where that is usual a short wait. */
+const LOST_YIELDS_MAX = 3;
+const LOST_YIELD_MS = 0.01;
+/** If those were long, it blocks for this many times as long before it tries again. */
+const BLOCK_MS_PER_LOST_MS = 8;
+const BLOCK_MS_MAX = 200;
 
-/** About a microsecond, in which an answer comes from a peer that was polling. */
-const POLLS_IN_CALL = 192;
+/** About two microseconds, in which an answer comes from a peer that was polling. */
+const POLLS_IN_CALL = 768;
 /** The first looks of a wait come between the program's own awaits, which may not be over yet. */
 const LOOKS_BETWEEN_AWAITS = 96;
 const COSTLY_LOOKS_BETWEEN_AWAITS = 48;
 const LOOKS_BEFORE_YIELDING = 3;
+const YIELDS_BEFORE_TURN = 6;
 const LOOKS_PER_CLOCK_READING = 16;
 
 const OWN_CORE: Cores = { areShared: false };
@@ -52,6 +60,8 @@ export class Idling {
   #streak = 0;
 
   #looks = 0;
+  #hastyYields = 0;
+  #hasHadTurn = false;
   /** A wait is timed only once its first looks have failed, so that a quick answer costs no reading of the clock. */
   #isTimed = false;
   #hasBlocked = false;
@@ -62,6 +72,8 @@ export class Idling {
   #earnedMs = 0;
   #wasShort = true;
   #blocksUntilMs = -Infinity;
+  #lostYields = 0;
+  #lostMs = 0;
 
   constructor({ clock, interrupts, cores = OWN_CORE }: Hal, policy: WaitPolicy, isGuest: boolean) {
     this.#clock = clock;
@@ -92,15 +104,22 @@ export class Idling {
       : 0;
   }
 
-  /** Something has come, or the program has begun to wait for something new. */
+  /** Something has come. */
   restart(): void {
     this.#streak = 0;
     this.noteWork();
   }
 
+  /** The program has begun to wait for something new. */
+  noteWait(): void {
+    this.restart();
+    if (!this.#isGuest) this.#hastyYields = YIELDS_BEFORE_TURN;
+  }
+
   /** The program is making calls, so the node is not waiting. */
   noteWork(): void {
-    this.#looks = 0;
+    this.#looks = this.#hastyYields = 0;
+    this.#hasHadTurn = false;
     if (this.#isTimed) this.#endWait();
   }
 
@@ -112,14 +131,28 @@ export class Idling {
     if (!this.#mayPoll) return this.#napOrSleep(isAwaited);
     if (!isAwaited) return this.#waitedMs() < POLL_MS_MIN ? Idle.Turn : this.#sleep();
     if (!this.#sharesCores && looks <= this.#looksBetweenAwaits) return Idle.Microtask;
-    if (!this.#sharesCores && this.#isTimed && looks % LOOKS_PER_CLOCK_READING !== 0) return Idle.Nothing;
-
-    const hadBegun = this.#isTimed;
+    if (!this.#sharesCores && this.#hasHadTurn && looks % LOOKS_PER_CLOCK_READING !== 0) return Idle.Nothing;
     if (this.#waitedMs() >= this.#allowanceMs) return this.#sleep();
-    // Until it has had a turn, the program may have more to do. A node that shares its core cannot afford to ask.
-    const isTurnDue = hadBegun ? this.#latestMs - this.#turnMs >= TURN_PERIOD_MS : this.#isGuest || !this.#sharesCores;
-    if (isTurnDue ? hadBegun : this.#sharesCores) this.#yieldCore();
-    if (!isTurnDue) return this.#sharesCores ? Idle.Microtask : Idle.Nothing;
+    return this.#hasHadTurn ? this.#pollAfterTurn() : this.#pollBeforeTurn();
+  }
+
+  /** The program may have more to do, unless it has only just begun to wait. A turn settles that, but takes time. */
+  #pollBeforeTurn(): Idle {
+    if (!this.#sharesCores || this.#hastyYields === 0) return this.#turn();
+    this.#hastyYields--;
+    this.#yieldCore();
+    return Idle.Microtask;
+  }
+
+  #pollAfterTurn(): Idle {
+    const periodMs = this.#sharesCores && !this.#isGuest ? SHARED_TURN_PERIOD_MS : TURN_PERIOD_MS;
+    const isTurnDue = this.#latestMs - this.#turnMs >= periodMs;
+    if (isTurnDue || this.#sharesCores) this.#yieldCore();
+    return isTurnDue ? this.#turn() : Idle.Nothing;
+  }
+
+  #turn(): Idle {
+    this.#hasHadTurn = true;
     this.#turnMs = this.#latestMs;
     return Idle.Turn;
   }
@@ -139,18 +172,22 @@ export class Idling {
     this.#cores.yieldCore?.();
     this.#latestMs = this.#clock.nowMs();
     const lostMs = this.#latestMs - beforeMs;
-    if (lostMs >= SHORT_WAIT_MS) {
-      this.#blocksUntilMs = this.#latestMs + Math.min(BLOCK_MS_PER_LOST_MS * lostMs, BLOCK_MS_MAX);
-    }
+    this.#startMs += Math.max(lostMs - YIELD_MS, 0);
+    const isLost = lostMs >= (this.#sharesCores ? SHORT_WAIT_MS : LOST_YIELD_MS);
+    this.#lostYields = isLost ? this.#lostYields + 1 : 0;
+    this.#lostMs = isLost ? this.#lostMs + lostMs : 0;
+    if (this.#lostYields < LOST_YIELDS_MAX) return;
+    if (this.#lostMs < LOST_YIELDS_MAX * SHORT_WAIT_MS) this.#cores.changeCore?.();
+    else this.#blocksUntilMs = this.#latestMs + Math.min(BLOCK_MS_PER_LOST_MS * this.#lostMs, BLOCK_MS_MAX);
+    this.#lostYields = this.#lostMs = 0;
   }
 
   /** For a node that may not poll. A nap ends sooner than a sleep, but holds up timers, so it is for short waits. */
   #napOrSleep(isAwaited: boolean): Idle {
-    const hasHadTurn = this.#isTimed;
     const leftMs = SHORT_WAIT_MS - this.#waitedMs();
     const mayNap = isAwaited && this.#wasShort && !this.#isGuest && this.#line.nap !== undefined;
     if (!mayNap || leftMs <= 0) return this.#sleep();
-    if (!hasHadTurn) return Idle.Turn;
+    if (!this.#hasHadTurn) return this.#turn();
     this.#hasBlocked = true;
     this.#line.nap!(leftMs);
     return Idle.Nothing;
@@ -170,7 +207,6 @@ export class Idling {
   #beginWait(): void {
     const nowMs = this.#startMs = this.#latestMs;
     this.#isTimed = true;
-    this.#turnMs = nowMs;
     this.#sharesCores = this.#cores.areShared;
     this.#earnedMs = Math.min(this.#earnedMs + POLL_MS_PER_WORK_MS * (nowMs - this.#workStartMs), POLL_MS_MAX);
   }

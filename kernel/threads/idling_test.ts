@@ -10,16 +10,20 @@ function node(
   { policy = "auto" as WaitPolicy, areShared = false, canYield = true, isGuest = false, yieldMs = 0 } = {},
 ) {
   let nowMs = 0, dueMs = 0;
-  const counts = { yields: 0, naps: 0, sleeps: 0, turns: 0, polledMs: 0, longestUnturnedMs: 0 };
+  const counts = { moves: 0, yields: 0, naps: 0, sleeps: 0, turns: 0, polledMs: 0, longestUnturnedMs: 0 };
   const nap = (limitMs: number) => (counts.naps++, nowMs = Math.min(nowMs + limitMs, dueMs));
-  const cores = { areShared, yieldCore: canYield ? () => (counts.yields++, nowMs += yieldMs) : undefined };
+  const cores = {
+    areShared,
+    changeCore: () => counts.moves++,
+    yieldCore: canYield ? () => (counts.yields++, nowMs += yieldMs) : undefined,
+  };
   const hal = { clock: { nowMs: () => nowMs }, interrupts: { pollable: true, nap }, cores } as unknown as Hal;
   const idling = new Idling(hal, policy, isGuest);
   /** Works, and then waits for something that comes after `waitMs`. */
   function step(workMs: number, waitMs: number, isAwaited = true): void {
     let turnMs = nowMs += workMs;
     dueMs = nowMs + waitMs;
-    idling.restart();
+    idling.noteWait();
     while (nowMs < dueMs) {
       const idle = idling.next(isAwaited);
       nowMs += LOOK_MS;
@@ -76,10 +80,27 @@ Deno.test("a node that shares its core yields it between polls, and does not pol
 Deno.test("a node whose yields lose it the core for a time slice seldom yields, and naps instead", () => {
   for (const areShared of [false, true]) {
     const { yields, naps } = node({ areShared, yieldMs: 3 }).repeat(1000, 0.02, 0.1);
-    assertLessOrEqual(yields, 6);
+    assertLessOrEqual(yields, 9);
     assertGreater(yields, 2);
     assertGreater(naps, 980);
   }
+});
+
+Deno.test("a node that should have a core of its own, and keeps finding another thread on it, changes cores", () => {
+  const movesOf = (facts: Parameters<typeof node>[0]) => node(facts).repeat(6, 0.02, 0.07).moves;
+  assertEquals([{ yieldMs: 0.03 }, { yieldMs: 0.001 }, { yieldMs: 0.03, areShared: true }].map(movesOf), [2, 0, 0]);
+});
+
+Deno.test("the time that others have its core does not use up a node's polling", () => {
+  assertEquals(node({ areShared: true, yieldMs: 0.2 }).repeat(5, 0.001, 2).sleeps, 0);
+});
+
+Deno.test("a node that shares its core does not yield it between the awaits of a program that is still at work", () => {
+  const { idling, counts } = node({ areShared: true });
+  idling.noteWait();
+  idling.restart();
+  while (idling.next(true) !== Idle.Turn);
+  assertEquals(counts.yields, 0);
 });
 
 Deno.test("a node that may not poll naps through short waits, and sleeps through long ones", () => {

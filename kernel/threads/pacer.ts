@@ -30,6 +30,10 @@ export class Pacer {
     this.#checkedMs = this.#sliceStartMs = clock.nowMs();
   }
 
+  get isSliceOver(): boolean {
+    return this.#turn !== undefined;
+  }
+
   get isHolding(): boolean {
     return this.#held.length > 0;
   }
@@ -37,7 +41,7 @@ export class Pacer {
   /** Counts one step, and says whether its outcome must be held. */
   mustYield(): boolean {
     this.steps = this.steps + 1 & 0xfffffff;
-    return --this.#countdown <= 0 && this.#sliceIsOver();
+    return --this.#countdown <= 0 && this.#checkSlice();
   }
 
   /** The result of a call that has finished at once. */
@@ -94,7 +98,7 @@ export class Pacer {
     throw error;
   }
 
-  #sliceIsOver(): boolean {
+  #checkSlice(): boolean {
     if (this.#turn !== undefined) {
       this.#countdown = 0;
       return true;

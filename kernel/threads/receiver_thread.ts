@@ -65,7 +65,7 @@ export class ReceiverThread implements Poller {
   }
 
   wake(): void {
-    this.#idling.restart();
+    this.#idling.noteWait();
     this.#stepsSeen = this.#pacer.steps;
     this.#callsSeen = 0;
     if (this.#standBackAwaits === STAND_BACK_AWAITS) this.#awaitsToSkip = 0;
@@ -96,6 +96,8 @@ export class ReceiverThread implements Poller {
     }
     this.#callsSeen = 0;
     while (agent.step() === 0) {
+      // The program may be waiting for nothing but that turn.
+      if (this.#pacer.isSliceOver && this.#line.pollable) return this.#park(waitTable);
       this.#tracer?.idled();
       const idle = this.#idling.next(waitTable.isAwaited);
       if (idle === Idle.Microtask) return undefined;

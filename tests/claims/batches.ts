@@ -10,6 +10,7 @@ import {
   pattern,
   range,
   receivePattern,
+  tagOf,
   until,
 } from "../harness/checks.ts";
 import { ANYWHERE, claim } from "../harness/claim.ts";
@@ -120,6 +121,18 @@ claim(
     tell("sent");
   },
 );
+
+claim("a handler may receive a batch itself, or transfer what it is lent", {}, async ({ kernel, port }) => {
+  const inner = kernel.createPort(), seen: number[] = [];
+  for (const { id } of [port, inner]) await kernel.asyncSendBatch(id, range(5).map((tag) => pattern(8, id + tag)));
+  await receiveInBatches(port, 5, ({ data }, tag) => {
+    if (tag === 2) inner.receiveBatch((message) => seen.push(tagOf(message.data) - inner.id));
+    assertPattern(data, 8, port.id + tag);
+    if (tag === 3) (data.buffer as ArrayBuffer).transfer();
+  });
+  await until(() => seen.length === 5);
+  assertEquals(seen, range(5));
+});
 
 claim(
   "receiveBatch acknowledges sync sends, lets calls be answered, and ends although its handler keeps sending",

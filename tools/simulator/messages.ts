@@ -120,7 +120,17 @@ export class Messages {
     // The record must hear of a message when it would have from `blockReceive`: at once, if the call has waited.
     let onFirst!: (message: Message) => void, onError!: (error: unknown) => void, hasWaited = false, handled = 0;
     note(() => ({ then: (...callbacks: unknown[]) => [onFirst, onError] = callbacks as (() => void)[] }) as never);
-    const handle = (message: Message): void => {
+    const handle = (lent: Message): void => {
+      const { kind, from, port, word, length, data } = lent;
+      const message = {
+        kind,
+        from,
+        port,
+        word,
+        length,
+        data: data.slice(),
+        reply: (data) => lent.reply(data),
+      } as Message;
       if (handled++ > 0) note(() => Promise.resolve(message));
       else if (hasWaited) onFirst(message);
       else Promise.resolve(message).then(onFirst);
