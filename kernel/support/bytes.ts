@@ -5,6 +5,7 @@ const LOOP_BYTES_MAX = 16;
 const WORD_LOOP_BYTES_MAX = 128;
 
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
+const NO_MEMORY = new PacketMemory(new ArrayBuffer(0));
 
 /** False once its owner has transferred or shrunk it. In optimised code of Node.js 22, `length` can miss that. */
 export function isIntact(bytes: Uint8Array, length: number): boolean {
@@ -30,7 +31,26 @@ export function copyBytes(
   }
 }
 
-/** Copies from a packet. */
+/** Holds one short message after another, with no allocation. Each is gone when the next is served. */
+export class Tray {
+  #memory = NO_MEMORY;
+  #view = NO_BYTES;
+
+  serve(from: PacketMemory, fromOffset: number, length: number): Uint8Array {
+    // It has no bytes at first, or if a user has transferred it away.
+    if (this.#memory.bytes.byteLength === 0) {
+      this.#memory = new PacketMemory(new ArrayBuffer(PACKET_BYTES));
+      this.#view = this.#memory.bytes;
+    }
+    if (this.#view.length !== length) this.#view = this.#memory.view(0, length);
+    copyWords(this.#memory, 0, from, fromOffset, length);
+    return this.#view;
+  }
+}
+
+const tray = new Tray();
+
+/** Copies from a packet, whose body starts on a word. By way of the tray, a short one needs no view to be made. */
 export function copyOut(
   to: Uint8Array,
   toOffset: number,
@@ -38,7 +58,8 @@ export function copyOut(
   fromOffset: number,
   length: number,
 ): void {
-  if (length > LOOP_BYTES_MAX) return to.set(from.view(fromOffset, length), toOffset);
+  if (length > WORD_LOOP_BYTES_MAX) return to.set(from.view(fromOffset, length), toOffset);
+  if (length > LOOP_BYTES_MAX) return to.set(tray.serve(from, fromOffset, length), toOffset);
   const { bytes } = from;
   for (let i = 0; i < length; i++) to[toOffset + i] = bytes[fromOffset + i];
 }
@@ -60,7 +81,6 @@ export function copyWords(
 /** Large enough to make allocation rare, small enough that one kept message pins little. */
 const SLAB_BYTES = 32 * 1024;
 const CARVED_BYTES_MAX = SLAB_BYTES / 4;
-const NO_MEMORY = new PacketMemory(new ArrayBuffer(0));
 
 /** Hands out bytes that stay valid for good, without an allocation for each small message. */
 export class Slab {
@@ -98,23 +118,6 @@ export class Slab {
     if (length > CARVED_BYTES_MAX) copyOut(this.bytes, offset, from, fromOffset, length);
     else copyWords(this.memory, offset, from, fromOffset, length);
     return offset;
-  }
-}
-
-/** Holds one short message after another, each for as long as a handler has it, with no allocation. */
-export class Tray {
-  #memory = NO_MEMORY;
-  #view = NO_BYTES;
-
-  serve(from: PacketMemory, fromOffset: number, length: number): Uint8Array {
-    // It has no bytes at first, or if a handler has transferred it away.
-    if (this.#memory.bytes.byteLength === 0) {
-      this.#memory = new PacketMemory(new ArrayBuffer(PACKET_BYTES));
-      this.#view = this.#memory.bytes;
-    }
-    if (this.#view.length !== length) this.#view = this.#memory.view(0, length);
-    copyWords(this.#memory, 0, from, fromOffset, length);
-    return this.#view;
   }
 }
 

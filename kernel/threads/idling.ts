@@ -55,6 +55,7 @@ export class Idling {
   readonly #policy: WaitPolicy;
   readonly #isGuest: boolean;
   readonly #looksBetweenAwaits: number;
+  readonly #pollsInCall: number;
   #sharesCores: boolean;
   /** -1 after a send, and otherwise how many messages in a row were there when the program asked. */
   #streak = 0;
@@ -82,6 +83,7 @@ export class Idling {
     this.#policy = policy;
     this.#isGuest = isGuest;
     this.#looksBetweenAwaits = interrupts.costlyLook ? COSTLY_LOOKS_BETWEEN_AWAITS : LOOKS_BETWEEN_AWAITS;
+    this.#pollsInCall = policy === "quiet" || !interrupts.pollable ? 0 : POLLS_IN_CALL;
     this.#sharesCores = cores.areShared;
     this.#workStartMs = clock.nowMs();
   }
@@ -99,9 +101,7 @@ export class Idling {
    * when a message is due: the answer to a send, or the next of a stream.
    */
   pollsInCall(): number {
-    return this.#streak !== 0 && !this.#sharesCores && this.#policy !== "quiet" && this.#line.pollable
-      ? POLLS_IN_CALL
-      : 0;
+    return this.#streak === 0 || this.#sharesCores ? 0 : this.#pollsInCall;
   }
 
   /** Something has come. */
