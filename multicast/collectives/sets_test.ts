@@ -127,6 +127,7 @@ Deno.test("in an open machine a set is of the present nodes, and a place's next 
 Deno.test("an opening ends with its kernel", () =>
   onEvery(3, async (kernel) => {
     const opening = openCollectives(kernel, { nodes: [[0, 2], [1, 0], [2, 1]][kernel.nodeId] });
+    const refused = assertRejects(() => opening, ParasError, "Cannot open collectives");
     await setImmediate();
-    await Promise.all([kernel.close(), assertRejects(() => opening, ParasError, "Cannot open collectives")]);
+    await Promise.all([kernel.close(), refused]);
   }));
