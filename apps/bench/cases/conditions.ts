@@ -52,6 +52,7 @@ export const CONDITION_CASES: readonly TimedCase[] = [
     ...MICROSECONDS,
     nodes: TOKEN_NODES,
     cores: 1,
+    warmUpMs: 4000,
     figureOf: (lapUs) => lapUs / TOKEN_NODES,
     limit: 100,
     rivals: [],

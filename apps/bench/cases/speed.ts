@@ -22,10 +22,10 @@ function solver(id: string, title: string, worksUs: number[], limit: number, res
   return { id, title, ...MICROSECONDS, work: { kind: "solver" }, sizes, rivals: [mpi(() => limit)], ...rest };
 }
 
-function rate(id: string, title: string, limits: [number, number], nodes?: number): TimedCase {
+function rate(id: string, title: string, limits: [number, number]): TimedCase {
   const figureOf = (stepUs: number): number => WINDOW / stepUs;
   const rivals = [mpi(limitsBySize({ "64 B": limits }))];
-  return { id, title, unit: "million/s", better: "higher", sizes: inBytes(64), nodes, figureOf, rivals };
+  return { id, title, unit: "million/s", better: "higher", sizes: inBytes(64), figureOf, rivals };
 }
 
 const perCollective = (stepUs: number, bytes: number): number => stepUs / collectivesPerStep(bytes);
@@ -33,7 +33,7 @@ const perCollective = (stepUs: number, bytes: number): number => stepUs / collec
 export const SPEED_CASES: readonly TimedCase[] = [
   solver("solver", "Solver's step", [20, 200, 2000], 1.2),
   solver("solver-busy", "Solver's step on a busy host", [20], 1.3, { isBusyHost: true }),
-  solver("solver-crowded", "Solver's step, 8 nodes on 2 cores", [20], 2, { nodes: 8, cores: 2, warmUpMs: 2000 }),
+  solver("solver-crowded", "Solver's step, 8 nodes on 2 cores", [20], 2, { nodes: 8, cores: 2, warmUpMs: 5000 }),
   solver("solver-ranks", "Solver's step under an MPI launcher", [20], 1.3, {
     links: ["udp", "mixed"],
     ours: async (link, session) => ({ system: await (link === "udp" ? underMpirun : underMpiexec)(session) }),
@@ -81,5 +81,5 @@ export const SPEED_CASES: readonly TimedCase[] = [
     figureOf: perCollective,
     rivals: [mpi(limitsBySize({ "8 B": [2, 1.1], "1 MiB": [1.5, 2] }))],
   },
-  rate("multicast", `Multicasts to ${FAN_OUT} nodes`, [0.5, 2], 1 + FAN_OUT),
+  { ...rate("multicast", `Multicasts to ${FAN_OUT} nodes`, [0.5, 2]), nodes: 1 + FAN_OUT, warmUpMs: 3000 },
 ];

@@ -38,7 +38,7 @@ export interface TimedCase extends Heading {
   readonly nodes?: number;
   /** How many cores the nodes must share, if not all. */
   readonly cores?: number;
-  /** For each team, if the usual second is too short: every node compiles its own code, on the cores that it shares. */
+  /** For each team, if the usual time is too short: every node compiles its own code, on the cores that it shares. */
   readonly warmUpMs?: number;
   /** Whether another process takes a tenth of each core meanwhile. */
   readonly isBusyHost?: boolean;

@@ -11,8 +11,8 @@ import { type Team, Teams } from "./team.ts";
 import { inTurn, jobOf, Trial } from "./trial.ts";
 
 /** V8 needs many thousand calls, and a core to compile on. A team's time is shared among its trials. */
-const TEAM_WARM_UP_MS = 1000;
-const TRIAL_WARM_UP_MS_MIN = 200;
+const TEAM_WARM_UP_MS = 1500;
+const TRIAL_WARM_UP_MS_MIN = 250;
 /** A second pass recompiles what later cases undid in the first. Native code needs only this, to find its pace. */
 const SHORT_WARM_UP_MS = 25;
 const LOAD_JOB_MS = 300;
