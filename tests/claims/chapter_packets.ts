@@ -130,9 +130,11 @@ claim(
 claim(
   "7.6 a burst costs one interrupt, and all of it is processed with the interrupt masked",
   {},
-  async ({ hal, port, stats, freeze }) => {
-    const line = watchLine(hal);
-    await port.blockReceive();
+  async ({ hal, port, stats, freeze, tell }) => {
+    // The line is seen only as it changes, so the contact must come after this.
+    const line = watchLine(hal), contact = port.blockReceive();
+    tell("watching");
+    await contact;
     await until(() => line.isMasked === false);
     const seen: [boolean?, number?][] = [];
     tap(hal, () => seen.push([line.isMasked, stats().interrupts]));
@@ -143,6 +145,7 @@ claim(
     await receiveWords(port, 24);
   },
   async ({ kernel, to, hear, thaw, stats }) => {
+    await hear("watching");
     await kernel.syncSend(to, "make contact");
     await hear("asleep");
     await Promise.all(range(24).map((word) => kernel.csend(to, word)));
