@@ -60,12 +60,12 @@ export class Relay {
     } else if (operation === GroupOperation.Give) {
       const [root] = rest;
       if (!ids.isValid(port) || ids.memberOf(port) !== from || !ids.isMember(root)) return false;
-      work = this.#obtain(root, number, member).then((bytes) => this.#send(port, bytes, 0));
+      work = this.#obtain(root, number, member).then((bytes) => this.#give(port, bytes));
     } else {
       const [origin, relay] = rest;
       if (!ids.isValid(port) || ids.memberOf(port) !== member || !ids.isMember(relay)) return false;
       if (!(origin >= 0 && origin < nodeCount)) return false;
-      work = this.#obtain(from, number, relay).then((bytes) => this.#send(port, bytes, origin));
+      work = this.#obtain(from, number, relay).then((bytes) => this.#system.deposit(port, origin, bytes));
     }
     work.then(() => request.respond(), () => request.refuse("port-dead", "the port or the message has gone"));
     return true;
@@ -104,7 +104,7 @@ export class Relay {
     return data;
   }
 
-  #send(port: PortId, bytes: Uint8Array, origin: number): Promise<unknown> | undefined {
-    return this.#system.forward(port, { messages: [bytes], origins: [origin] }, false);
+  #give(inbox: PortId, bytes: Uint8Array): Promise<unknown> | undefined {
+    return this.#system.forward(inbox, { messages: [bytes], origins: [0] }, false);
   }
 }

@@ -34,6 +34,33 @@ Deno.test("a long multicast crosses to another host once, and keeps its place an
   await until(() => kernels.every((kernel) => Reflect.get(statsOf(kernel).system, "multicastsKept") === 0));
 });
 
+Deno.test("a port that leaves and joins again gets a relayed multicast ahead of later ones", async () => {
+  await using machine = await twoHosts();
+  const { hals: { 2: { ccp } }, kernels, group, ports } = machine, port = ports[2];
+  const own = await kernels[3].openMulticast("news");
+  // Node 3 has to wait for its relay, which has stopped reading its link.
+  const { receive } = ccp;
+  ccp.receive = () => 0;
+  await group.send(pattern(HELD_BYTES, 0));
+  await own.leave(port);
+  await own.join(port);
+  for (const other of ports.toSpliced(2, 1)) other.delete();
+  const later = group.send(pattern(8, 1));
+  ccp.receive = receive;
+  await receivePattern(port, HELD_BYTES, 0);
+  await Promise.all([later, receivePattern(port, 8, 1)]);
+});
+
+Deno.test("a relayed multicast that waits on a port holds up no send from the port's own node", async () => {
+  await using machine = await twoHosts();
+  const { kernels, group, ports } = machine, port = ports[2];
+  await group.send(pattern(HELD_BYTES, 0));
+  await until(() => port.poll() === 1);
+  await kernels[3].asyncSend(port.id, pattern(8, 1), { timeout: 10_000 });
+  await Promise.all(ports.map((each) => receivePattern(each, HELD_BYTES, 0)));
+  await receivePattern(port, 8, 1);
+});
+
 for (const mishap of ["dies", "stops reading its link"]) {
   for (const turns of mishap === "dies" ? [0, 10, 30, 60, 100, 200] : [0]) {
     Deno.test(`when the relay ${mishap} after ${turns} awaits, the others get each message once`, async () => {

@@ -42,6 +42,8 @@ export class ServerThread {
   readonly #members = new Map<PortId, Member>();
   /** Those to ports that have left count as members, to keep their number bounded. */
   readonly #shipments = new Set<Shipment>();
+  /** By port, the deliveries that a relay has yet to make. */
+  readonly #relayed = new Map<PortId, Promise<unknown>>();
   #behindCount = 0;
   #onDelivered: (() => void) | undefined = undefined;
   #isEnding = false;
@@ -60,8 +62,8 @@ export class ServerThread {
     for (let isOver = false; !isOver;) {
       const first = this.#system.takeIfQueued(this.#port) ?? await this.#port.blockReceive().catch(() => undefined);
       if (first === undefined) break;
-      // The root's own send may have started a round meanwhile.
-      if (this.#behindCount > 0) await this.#roundDelivered();
+      // The root's own send may have started a round meanwhile, or a member may have come back to one.
+      while (this.#behindCount > 0) await this.#roundDelivered();
       isOver = this.#deliverFrom(first);
       if (this.#behindCount > 0) await this.#roundDelivered();
     }
@@ -96,6 +98,9 @@ export class ServerThread {
     const member: Member = { port, host, watch: new AbortController(), isBehind: false };
     this.#members.set(port, member);
     this.#system.watch(port, member.watch.signal).then(() => this.#drop(member), () => {});
+    // The next round would not go by the relay, and so could overtake what was sent before the port left.
+    const relayed = this.#relayed.get(port);
+    if (relayed !== undefined) this.#follow(relayed, [], member);
     request.respond();
   }
 
@@ -146,16 +151,19 @@ export class ServerThread {
     const isLong = messages.length === 1 && messages[0].length > EAGER_BYTES_MAX;
     const relayed = isLong ? this.#relay.ship(messages[0], origins[0], this.#members.values()) : undefined;
     for (const member of this.#members.values()) {
-      const sending = relayed?.get(member.port) ?? this.#system.forward(member.port, round, isLent);
-      if (sending !== undefined) this.#follow(sending, round, member);
+      const byRelay = relayed?.get(member.port);
+      if (byRelay !== undefined) this.#relayed.set(member.port, byRelay);
+      const sending = byRelay ?? this.#system.forward(member.port, round, isLent);
+      if (sending !== undefined) this.#follow(sending, origins, member);
     }
   }
 
-  #follow(sending: Promise<unknown>, { origins }: Round, member: Member): void {
+  #follow(sending: Promise<unknown>, origins: readonly number[], member: Member): void {
     member.isBehind = true;
     this.#behindCount++;
     const end = (isDead: boolean): void => {
       this.#shipments.delete(shipment);
+      if (this.#relayed.get(member.port) === sending) this.#relayed.delete(member.port);
       this.#catchUp(member);
       if (isDead) this.#drop(member);
     };

@@ -106,25 +106,30 @@ export class Delivery {
 
   /** Delivers a message from this node, without the CCP. False if it has to wait. */
   local(peer: Peer, serial: number, kind: Kind, token: number, bytes: Uint8Array): boolean {
-    const inflow = this.inflowTable.open(peer, serial)!, { length } = bytes, { slab, pool, waitTable } = this.core;
-    const receive = kind === Kind.Run ? undefined : this.queue.match(inflow.mailbox, length);
-    if (receive !== undefined) {
-      receive.releaseLetter();
-      const start = receive.into === undefined ? slab.carve(length) : 0, target = receive.into ?? slab.bytes;
-      copyBytes(target, start, bytes, 0, length);
-      waitTable.resolve(receive.wait, this.#direct(inflow, kind, token, target, start, length));
-      return true;
-    }
+    const inflow = this.inflowTable.open(peer, serial)!, { length } = bytes;
+    if (kind !== Kind.Run && this.#handOverLocally(inflow, kind, token, bytes)) return true;
     const packets = packetsFor(length);
     if (packets > EAGER_PACKETS_MAX || packets > peer.credit) return false;
     peer.credit -= packets;
     this.lender.redeem(inflow.account, packets);
     const letter = this.queue.newLetter(inflow, kind, token, length, true);
-    if (letter.bytes === undefined) pool.write(letter.firstPacket, bytes, length);
+    if (letter.bytes === undefined) this.core.pool.write(letter.firstPacket, bytes, length);
     else letter.bytes.set(bytes);
     this.#complete(letter);
     this.lender.review(inflow.account);
     return true;
+  }
+
+  /** Queues a long multicast from this node outside the pool, unless a receive takes it. Resolves when it is gone. */
+  deposit(peer: Peer, serial: number, origin: number, bytes: Uint8Array): Promise<void> | undefined {
+    const inflow = this.inflowTable.open(peer, serial)!;
+    if (this.#handOverLocally(inflow, Kind.Multicast, origin, bytes)) return undefined;
+    const letter = this.queue.newLetter(inflow, Kind.Multicast, origin, bytes.length, false);
+    const gone = new Promise<void>((resolve) => letter.onGone = resolve);
+    letter.bytes!.set(bytes);
+    this.#count(inflow, Kind.Multicast, origin, bytes.length);
+    this.queue.push(letter);
+    return gone;
   }
 
   offer(peer: Peer, serial: number, offer: Offer): boolean {
@@ -163,6 +168,17 @@ export class Delivery {
     this.#dropFirstOffer(inflow);
     inflow.offers.length = 0;
     this.#settle(inflow);
+  }
+
+  /** False if no receive is posted. */
+  #handOverLocally(inflow: Inflow, kind: Kind, token: number, bytes: Uint8Array): boolean {
+    const { length } = bytes, { slab, waitTable } = this.core, receive = this.queue.match(inflow.mailbox, length);
+    if (receive === undefined) return false;
+    receive.releaseLetter();
+    const start = receive.into === undefined ? slab.carve(length) : 0, target = receive.into ?? slab.bytes;
+    copyBytes(target, start, bytes, 0, length);
+    waitTable.resolve(receive.wait, this.#direct(inflow, kind, token, target, start, length));
+    return true;
   }
 
   #dropForDeadPort(peer: Peer, type: PacketType, length: number): boolean {
@@ -244,7 +260,7 @@ export class Delivery {
     const { bytes } = this.queue.locateRun(letter), { from: inflow, cursor, length, count } = letter;
     if (!isSoundRun(bytes, cursor, length, count, nodeCount)) {
       counters.drops.malformed++;
-      this.queue.freePackets(letter);
+      this.queue.free(letter);
       return false;
     }
     if (tracer === undefined) counters.messagesReceived += count;
@@ -276,7 +292,7 @@ export class Delivery {
     inflow.arriving = undefined;
     letter.copy?.cancel();
     if (letter.receive !== undefined) letter.receive.letter = undefined;
-    this.queue.freePackets(letter);
+    this.queue.free(letter);
   }
 
   /** The inflow has no message under way now, so its next offer gets a turn. */

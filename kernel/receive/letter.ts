@@ -19,6 +19,8 @@ export class Letter<From = unknown> implements Landing {
   wasPulled = false;
   /** While it is queued, how many packets of its sender's share of the port it counts as. */
   weight = 0;
+  /** Of a deposited message, which has no share: called when it has been taken or dropped. */
+  onGone: (() => void) | undefined = undefined;
 
   /** While it arrives: how much has, the packet to write next, the receive whose buffer `bytes` may be, its copy. */
   landed = 0;

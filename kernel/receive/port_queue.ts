@@ -132,13 +132,14 @@ export class PortQueue {
     const count = mailbox.readyCount;
     for (let letter = mailbox.letters.first; letter !== undefined; letter = mailbox.letters.first) {
       mailbox.consume(letter, letter.count);
-      this.freePackets(letter);
+      this.free(letter);
     }
     return count;
   }
 
-  freePackets({ from, firstPacket, length }: Letter<Inflow>): void {
+  free({ from, firstPacket, length, onGone }: Letter<Inflow>): void {
     if (firstPacket !== NO_PACKET) this.#lender.putPackets(from.account, firstPacket, packetsFor(length));
+    else onGone?.();
   }
 
   /** A message that could go on credit is offered with a ticket if the Tx buffer lacks room. By now it has some. */
@@ -173,7 +174,7 @@ export class PortQueue {
 
   #retire(letter: Letter<Inflow>): void {
     const inflow = letter.from;
-    this.freePackets(letter);
+    this.free(letter);
     inflow.queuedPackets -= letter.weight;
     if (inflow.stopped && inflow.queuedPackets <= PORT_BUFFER_PACKETS / 2) {
       inflow.stopped = false;
@@ -195,7 +196,8 @@ export class PortQueue {
 }
 
 /** A run of multicasts counts as if it had not been packed, so that a group keeps close to its slowest member. */
-function weigh({ run, cursor, count, length }: Letter): number {
+function weigh({ run, cursor, count, length, onGone }: Letter): number {
+  if (onGone !== undefined) return 0;
   return run !== undefined && originAt(run.bytes, cursor) !== NO_ORIGIN ? count : packetsFor(length);
 }
 

@@ -59,6 +59,11 @@ export class System {
     }
   }
 
+  /** Gives a long multicast to a port of this node, and resolves when it is taken. Throws if the port is dead. */
+  deposit(to: PortId, origin: number, bytes: Uint8Array): Promise<void> | undefined {
+    return this.#parts.sends.deposit(to, origin, bytes);
+  }
+
   /** Puts a "control" message behind all that this node has sent to the port. */
   signal(to: PortId): Promise<void> {
     return this.#parts.sends.post("signal", Role.System, to, Kind.Control, 0, "");

@@ -4,10 +4,10 @@ import type { Payload, PortId, WaitOptions } from "../api.ts";
 import type { Core } from "../core.ts";
 import type { InnerOptions } from "../inner.ts";
 import type { LocalLink } from "../packets/local_link.ts";
-import { type Kind, packetsFor } from "../packets/system_header.ts";
+import { Kind, packetsFor } from "../packets/system_header.ts";
 import type { Delivery } from "../receive/delivery.ts";
 import { checkOptions, payloadBytes } from "../support/arguments.ts";
-import type { Role } from "../support/wait.ts";
+import { Role } from "../support/wait.ts";
 import type { Answers } from "./answers.ts";
 import { type Flow, Send } from "./flow.ts";
 import type { FlowTable } from "./flow_table.ts";
@@ -67,6 +67,13 @@ export class Sends {
     } catch (error) {
       return core.pacer.rejected(error);
     }
+  }
+
+  /** For a relayed multicast to a port of this node. It goes past the flow, where it would hold up the node's sends. */
+  deposit(to: PortId, origin: number, bytes: Uint8Array): Promise<void> | undefined {
+    const flow = this.flowTo("multicast", Role.System, to, undefined);
+    flow.countSent(Kind.Multicast, origin, bytes, bytes.length);
+    return this.delivery.deposit(flow.peer, flow.serial, origin, bytes);
   }
 
   /** Throws if no send can start. */
