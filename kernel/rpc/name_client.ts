@@ -50,7 +50,7 @@ export class NameClient {
     let holder: PortId | undefined;
     try {
       const numbers = [NameOperation.Claim, space, mailbox.id];
-      holder = await this.#ask(procedure(description, Role.Request, numbers, name), options);
+      holder = await this.#ask(procedure(description, Role.Request, numbers, name), options, mailbox);
     } finally {
       // An `unname` in between has ended this claim, and what stands under the name now is a later one.
       const isCurrent = byName.get(key) === claims;
@@ -113,7 +113,7 @@ export class NameClient {
   }
 
   /** Makes a call that returns the holder of a name. This node may have seen the holder's node die before node 0 has. */
-  async #ask(request: Procedure, options: WaitOptions | undefined): Promise<PortId> {
+  async #ask(request: Procedure, options: WaitOptions | undefined, claimant?: Mailbox): Promise<PortId> {
     const ids = this.#core.ids;
     const remaining = this.#core.deadline(options);
     const verified = new Set<number>();
@@ -126,6 +126,10 @@ export class NameClient {
       if (!this.#peerTable.isDown(member) || verified.has(member)) return holder;
       await this.#rpc.call({ ...request, numbers: [NameOperation.Verify, member] }, remaining());
       verified.add(member);
+      // Its names have been freed already, so nothing would free one that it took now.
+      if (claimant?.deleted) {
+        throw new ParasError("port-dead", `Cannot ${request.description}: the port has been deleted`);
+      }
     }
   }
 

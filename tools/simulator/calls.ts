@@ -26,6 +26,8 @@ export interface Intent {
   readonly patience?: Patience;
   /** Errors whose cause the caller checks by itself. */
   readonly mayFail?: readonly ErrorCode[];
+  /** The port that is to get a name. */
+  readonly claimant?: Target;
   /** `close` finishes it. */
   readonly lasting?: boolean;
   /** It can rightly wait for as long as its target lives. */
@@ -114,9 +116,9 @@ export class Calls {
   }
 
   /** Whether the call's node has cause to say this of the target. */
-  mayHaveEnded({ intent: { node, target } }: Call, how: "port-dead" | "node-down"): boolean {
+  mayHaveEnded({ intent: { node, target, claimant } }: Call, how: "port-dead" | "node-down"): boolean {
     if (how === "node-down") return this.#machine.maySeemDown(node, target.node);
-    if (target.deletedAt !== NEVER) return true;
+    if (target.deletedAt !== NEVER || (claimant !== undefined && claimant.deletedAt !== NEVER)) return true;
     // A server stops once it thinks that all the others have gone.
     return target.node.closedAt !== NEVER && (!target.isServer || !node.isOpen || this.#machine.disturbed);
   }

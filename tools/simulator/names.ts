@@ -40,7 +40,10 @@ export class Names {
 
   claim(port: KnownPort, name: string, patience?: Patience): Call {
     const intent = this.intent(port.node, `name of ${port.label} as`, name, patience);
-    const call = this.#calls.make({ ...intent, mayFail: ["name-taken"] }, (options) => port.handle.name(name, options));
+    const call = this.#calls.make(
+      { ...intent, claimant: port, mayFail: ["name-taken"] },
+      (options) => port.handle.name(name, options),
+    );
     this.#claims.push({ name, port, call });
     return call;
   }

@@ -186,6 +186,18 @@ Deno.test("a node that knows of a death before node 0 does is not given the dead
   await soon(ports[2].name("crown"));
 });
 
+Deno.test("a port that is deleted while it waits for a dead holder's name does not keep that name", async () => {
+  const { machine, network, nodes, kernels, ports, soon } = await stage(3, { silenceMs: 500 });
+  await soon(Promise.all([ports[1].name("crown"), kernels[2].asyncSend(ports[1].id, ""), ports[1].blockReceive()]));
+  network.filters.add(({ from, to }) => from === nodes[1].host.address && to.host === nodes[0].host.address.host);
+  fail(machine, nodes[1]);
+  await soon(kernels[2].watch(ports[1].id));
+  const naming = ports[2].name("crown").catch(({ code }) => code);
+  ports[2].delete();
+  assertEquals(await network.settle(naming), "port-dead");
+  await soon(ports[0].name("crown"));
+});
+
 Deno.test("a port that leaves its group with a fetched message does not keep the next from being fetched", async () => {
   const { nodes: [{ kernel }, sender], ports: [port], soon, rest } = await stage(2);
   const group = kernel.createPortGroup([port]);
