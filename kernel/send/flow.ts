@@ -210,8 +210,6 @@ export class Flow implements Stream {
     } else if (offer !== 0 || send.sentBytes > 0) {
       this.peer.notify(PacketType.Abandon, this.serial, offer);
     }
-    // Credit may have been counted on for this flow.
-    if (wasFirst) this.route.shareCredit();
     if (this.#current === undefined && this.queued.size > 0) this.peer.schedule(this);
   }
 
@@ -253,13 +251,22 @@ export class Flow implements Stream {
     const packets = packetsFor(send.length);
     if (!this.canAfford(packets)) {
       if (!this.stopped && packets <= EAGER_PACKETS_MAX) this.route.wantingCredit.add(this.#creditPlace);
-      else this.#creditPlace.leave();
+      else this.#forgoCredit();
       return false;
     }
+    const hasRoom = send.heard === PacketType.Resume || this.peer.hasRoomFor(packets);
+    if (!hasRoom && send.offer === 0) send.ticket = this.peer.expose(send.bytes);
+    const goes = hasRoom || send.ticket === NO_TICKET;
+    if (goes && packets > this.granted) this.#creditPlace.leave();
+    else this.#forgoCredit();
+    return goes;
+  }
+
+  /** Credit may have been counted on for this flow, and is then another's. */
+  #forgoCredit(): void {
+    if (this.#creditPlace.line === undefined) return;
     this.#creditPlace.leave();
-    if (send.heard === PacketType.Resume || this.peer.hasRoomFor(packets)) return true;
-    if (send.offer === 0) send.ticket = this.peer.expose(send.bytes);
-    return send.ticket === NO_TICKET;
+    this.route.shareCredit();
   }
 
   /** Returns whether there may be another to offer. */
@@ -291,7 +298,7 @@ export class Flow implements Stream {
     const { ticket } = send;
     send.offer = 0;
     send.ticket = NO_TICKET;
-    if (isFirst) this.#creditPlace.leave();
+    if (isFirst) this.#forgoCredit();
     return ticket === NO_TICKET || this.peer.dma.withdraw(ticket);
   }
 }

@@ -85,6 +85,20 @@ Deno.test("a sender that is out of credit finds what is lying in its FIFO, and o
   assertEquals([sender.stats.sent.offers, sender.stats.waiting.sends], [0, 0]);
 });
 
+Deno.test("credit that was meant for a message which is pulled instead goes to the next in line", async () => {
+  const { kernels: [receiver, sender], soon } = await stage(2, { poolPackets: 200, datagramBytes: 512 });
+  const [spent, alsoSpent, pulled, next] = Array.from({ length: 4 }, () => receiver.createPort());
+  const longest = new Uint8Array(EAGER_BYTES_MAX);
+  await soon(Promise.all([
+    pulled.blockReceive(),
+    sender.asyncSend(spent.id, longest),
+    sender.asyncSend(alsoSpent.id, longest.subarray(0, longest.length / 2)),
+    sender.asyncSend(pulled.id, longest),
+    sender.asyncSend(next.id, longest),
+  ]));
+  assertEquals([spent.poll(), alsoSpent.poll(), sender.stats().waiting.sends], [1, 1, 0]);
+});
+
 Deno.test("receives that take their own packets from the FIFO give the credit back", async () => {
   const { nodes: [receiver], kernels, ports: [port], soon, rest } = await stage(2, {
     poolPackets: 100,
